@@ -1,0 +1,1 @@
+"""What an earthquake does to buildings and streets."""

@@ -1,0 +1,1 @@
+"""The walking network, its costs, and who goes where."""

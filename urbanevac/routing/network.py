@@ -1,0 +1,76 @@
+"""The finished walking network of a district. It depends on no hazard and no plan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from urbanevac import progress
+from urbanevac.arrays import Floats, Ints, norm
+from urbanevac.errors import InputError
+from urbanevac.gis.district import District
+from urbanevac.gis.streets import Streets, join_streets
+from urbanevac.routing.destinations import Destinations, add_destinations
+from urbanevac.routing.ground import Ground
+from urbanevac.routing.site import Site
+from urbanevac.routing.starts import Starts, add_starts
+
+SHORTEST_EDGE_M = 1e-6  # scipy reads an edge of length 0 as no edge
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes and two-way `edges` (see `Graph`, plus `length`), with the starts and destinations."""
+
+    xy: Floats
+    edges: pd.DataFrame
+    streets: Streets
+    ground: Ground
+    starts: Starts
+    destinations: Destinations
+
+    @cached_property
+    def adjacency(self) -> csr_array:
+        """For each pair of neighbouring nodes, the row of their edge plus one."""
+        a, b = self.edges["a"].to_numpy(), self.edges["b"].to_numpy()
+        rows = np.tile(np.arange(1, len(a) + 1), 2)
+        pairs = (np.concatenate([a, b]), np.concatenate([b, a]))
+        return csr_array((rows, pairs), shape=(len(self.xy), len(self.xy)))
+
+    def edge_between(self, a: Ints, b: Ints) -> Ints:
+        rows: Ints = self.adjacency[a, b] - 1 if len(a) else a
+        return rows
+
+
+def build_network(district: District) -> Network:
+    where = district.scenario.place or district.scenario.source or "layers"
+    if not district.people:
+        raise InputError(
+            where, "there is nobody to evacuate", "Add buildings or origins that hold people."
+        )
+    if (blank := district.shelters["capacity"].isna()).any():
+        raise InputError(
+            district.scenario.layers.shelters or where,
+            f"{blank.sum():,} of the {len(blank):,} shelters have no capacity, first of all "
+            f"{district.shelters['id'][blank].iloc[0]}",
+            "Fill them in, or say what a blank means with "
+            "--set shelters.blank_capacity=unlimited, closed or median.",
+        )
+    progress.report("Joining the streets")
+    streets = join_streets(district)
+    if streets.pieces.empty and district.plazas.empty:
+        raise InputError(where, "there is no ground to walk on", "Add roads or plazas.")
+    site = Site(district, streets)
+    destinations = add_destinations(site, district, streets)
+    progress.report("Joining people to the streets")
+    starts = add_starts(site, district, destinations)
+
+    # Streets come first, so they are kept where a crossing joins the same two nodes.
+    edges = site.graph.edges.sort_values("kind", kind="stable")
+    pairs = pd.DataFrame(np.sort(edges[["a", "b"]].to_numpy(), axis=1), index=edges.index)
+    edges = edges[~pairs.duplicated() & (edges["a"] != edges["b"])].reset_index(drop=True)
+    xy = site.graph.xy
+    length = np.maximum(norm(xy[edges["a"]] - xy[edges["b"]]), SHORTEST_EDGE_M)
+    return Network(xy, edges.assign(length=length), streets, site.ground, starts, destinations)
