@@ -1,0 +1,1 @@
+"""The micro-simulation: every person as a disc, moved by social forces over walkable ground."""

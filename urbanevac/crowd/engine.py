@@ -1,0 +1,90 @@
+"""From a plan to its outcome, by walking every person."""
+
+import numpy as np
+import pandas as pd
+
+from urbanevac import outcome
+from urbanevac.crowd import state
+from urbanevac.crowd.floor import CELL_M, cell_positions
+from urbanevac.crowd.model import Model
+from urbanevac.crowd.simulation import Simulation
+from urbanevac.crowd.stage import Stage
+from urbanevac.crowd.wayfinding import FLOW_BIN_S
+from urbanevac.outcome import Frame, Outcome
+from urbanevac.scenario import Scenario
+
+
+def walk(stage: Stage, scenario: Scenario, model: Model | None = None) -> Outcome:
+    """`model` takes the place of the scenario's parameter set, for fitting one."""
+    simulation = Simulation(stage, scenario, model)
+    settings = scenario.simulation
+    frames = record(simulation, settings.trajectory_fps) if settings.trajectories else []
+    simulation.run()
+    return outcome_of(simulation, frames)
+
+
+def record(simulation: Simulation, fps: float) -> list[Frame]:
+    """Run to the end, noting everyone's position `fps` times a second."""
+    frames, number = [], 0
+    while not simulation.is_over:
+        # The first step puts on the floor those who are there from the alarm.
+        simulation.run(max(number / fps, simulation.dt_s))
+        if simulation.time_s < number / fps - 1e-6:
+            break
+        walkers, ago = simulation.walkers, np.float32(simulation.time_s - number / fps)
+        if len(walkers):
+            xy = np.column_stack([walkers[axis] - ago * walkers[f"v{axis}"] for axis in "xy"])
+            level = simulation.stage.levels[walkers["level"]].astype(np.int8)
+            frames.append(Frame(number, walkers["person"].copy(), xy, level))
+        number += 1
+    return frames
+
+
+def outcome_of(simulation: Simulation, frames: list[Frame]) -> Outcome:
+    people, stage = simulation.people, simulation.stage
+    status = np.select(
+        [
+            people["goal"] < 0,
+            people["status"] == state.SHELTERED,
+            people["status"] == state.REFUSED,
+        ],
+        [outcome.NO_ROUTE, outcome.SHELTERED, outcome.NO_CAPACITY],
+        outcome.UNFINISHED,
+    )
+    table = pd.DataFrame(
+        {
+            "party": simulation.party,
+            "profile": simulation.traits["profile"],
+            "status": status,
+            "destination": np.where(
+                people["placed"] & (status != outcome.NO_CAPACITY), people["goal"], -1
+            ),
+            "depart_s": people["depart_s"],
+            "arrive_s": np.where(status == outcome.SHELTERED, people["arrive_s"], np.nan),
+        }
+    )
+    used = np.flatnonzero(simulation.meters.cells["peak"] > 0)
+    level, column, row = cell_positions(stage.floor, used)
+    measured = simulation.meters.cells[used]
+    cells = pd.DataFrame(
+        {
+            "x": stage.corner[0] + (column + 0.5) * CELL_M,
+            "y": stage.corner[1] + (row + 0.5) * CELL_M,
+            "level": stage.levels[level],
+            **{name: measured[name] for name in ("peak", "peak_s", "crowded_s", "pressure")},
+        }
+    )
+    return Outcome(
+        people=table,
+        edge_people=simulation.counts.edge_people.sum(axis=0),
+        cells=cells,
+        cell_m=CELL_M,
+        channel_people=simulation.counts.channel_people.sum(axis=0),
+        channel_bin_s=FLOW_BIN_S,
+        frames=frames,
+        corner=stage.corner,
+        agent_steps=simulation.agent_steps,
+        dt_s=simulation.dt_s,
+        threads=simulation.threads,
+        simulate_s=simulation.seconds_stepping,
+    )

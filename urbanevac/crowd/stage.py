@@ -1,0 +1,91 @@
+"""A plan's ground and routes in the form that the kernels read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from urbanevac.arrays import Floats, Ints, norm, offsets
+from urbanevac.crowd.floor import Floor, build_floor
+from urbanevac.crowd.wayfinding import ARC, GOAL_SIDE, NODE, Routes
+from urbanevac.gis.geometry import rings_of, split_at_vertices
+from urbanevac.kernels import FAR, Records, records
+from urbanevac.routing.graph import Kind
+from urbanevac.routing.plan import Plan
+
+KERB_M = 0.35  # between the outermost lane and the edge of the street
+GOAL_CLEARANCE_M = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Built once for a plan, and shared by all its runs."""
+
+    plan: Plan
+    floor: Floor
+    corner: Floats  # of the floor, in the working CRS
+    levels: Ints  # the network's level for each of the floor's
+    routes: Routes  # without the spare arcs
+
+
+def build_stage(plan: Plan) -> Stage:
+    network = plan.network
+    surfaces = network.ground.surfaces
+    floor, corner = build_floor(surfaces)
+    levels = np.array(list(surfaces))
+    xy = network.xy - corner
+    arcs = _arcs(plan, xy, levels)
+    node_levels = np.zeros(len(xy), np.int32)
+    np.bitwise_or.at(node_levels, arcs["head"], 1 << arcs["level"])
+
+    # The lowest level that meets each goal's first entry.
+    entry = [own[0] if len(own) else 0 for own in network.destinations.entries]
+    goal_level = np.log2(np.maximum(node_levels & -node_levels, 1)[entry]).astype(np.int32)
+    outlines = [
+        rings_of(network.ground.within(goal, GOAL_CLEARANCE_M, bridges=levels[level] > 0))
+        for goal, level in zip(network.destinations.goals, goal_level, strict=True)
+    ]
+    a, b, ring = split_at_vertices(shapely.simplify(np.concatenate(outlines), 0.02))
+    goal = np.repeat(np.arange(len(outlines)), [len(rings) for rings in outlines])[ring]
+    (x, y), (dx, dy) = (a - corner).T, (b - a).T
+    routes = Routes(
+        nodes=records(len(xy), NODE, x=xy[:, 0], y=xy[:, 1], levels=node_levels),
+        first_arc=network.adjacency.indptr.astype(np.int32),
+        arcs=arcs,
+        planned=plan.path_nodes,
+        onward=plan.costs.onward,
+        time_s=np.minimum(plan.costs.time_s, FAR).astype(np.float32),
+        length_m=np.minimum(plan.costs.length_m, FAR),
+        first_side=offsets(goal, len(outlines)),
+        sides=records(len(a), GOAL_SIDE, x=x, y=y, dx=dx, dy=dy),
+        goal_level=goal_level,
+    )
+    return Stage(plan, floor, corner, levels, routes)
+
+
+def _arcs(plan: Plan, xy: Floats, levels: Ints) -> Records:
+    adjacency = plan.network.adjacency
+    tail = np.repeat(np.arange(len(xy)), np.diff(adjacency.indptr))
+    head, row = adjacency.indices, adjacency.data - 1
+    edges = plan.network.edges.iloc[row]
+    along = xy[head] - xy[tail]
+    along[norm(along) < 1e-9] = (1, 0)
+    along /= norm(along)[:, None]
+    spread = np.maximum(edges["width"].to_numpy() / 2 - KERB_M, 0)
+    kind = edges["kind"].to_numpy()
+    return records(
+        len(row),
+        ARC,
+        x=xy[tail, 0],
+        y=xy[tail, 1],
+        ux=along[:, 0],
+        uy=along[:, 1],
+        length=edges["length"],
+        spread=spread,
+        pace=plan.costs.pace[row],
+        level=np.searchsorted(levels, edges["level"]),
+        head=head,
+        edge=row,
+        channel=np.maximum(edges["way"] - len(plan.district.roads), -1),
+        is_open=(kind == Kind.CROSSING) | ((kind == Kind.CONNECTOR) & (spread == 0)),
+    )

@@ -1,0 +1,64 @@
+"""What the engine knows about people. Positions are metres from the floor's corner."""
+
+import numpy as np
+
+from urbanevac.kernels import f32, layout
+
+i32 = np.int32
+
+# Someone who is outdoors and under way: all that a time step needs, in one cache line.
+WALKER = layout(
+    x=f32,
+    y=f32,
+    vx=f32,
+    vy=f32,
+    target_x=f32,
+    target_y=f32,
+    radius=f32,
+    blocked_s=f32,  # how long they have hardly moved
+    heading_x=f32,
+    heading_y=f32,
+    clearance=f32,  # at least this far from any wall
+    review_m=f32,  # left to walk before they check the way again
+    speed=f32,  # free speed on this ground; negative on reaching the goal
+    person=i32,  # -1 once they have gone in
+    level=i32,  # counted from the floor's lowest
+    shares=i32,  # a bit for each level whose people they feel: two at the foot of a bridge
+)
+# Vector code takes a walker four fields at a time, from these byte offsets.
+MOTION, INTENT, BEARING, IDENTITY = range(0, WALKER.itemsize, 16)
+
+PERSON = layout(
+    ready_s=np.float64,
+    turn_s=np.float64,  # when their spot may be used again
+    depart_s=np.float64,
+    arrive_s=np.float64,
+    x=f32,
+    y=f32,
+    level=i32,
+    speed=f32,
+    radius=f32,
+    headway_s=f32,  # between people who leave by the same spot; 0 outdoors
+    follower=i32,  # who is next to use that spot, or -1
+    has_leader=np.bool_,  # whether someone is still to use it first
+    is_called=np.bool_,  # whether their time has come
+    status=np.int8,
+    placed=np.bool_,  # whether their goal will let them in while it has room
+    goal=i32,
+    cursor=i32,  # where their planned route has reached; -1 once they have left it
+    arc=i32,
+    next_arc=i32,  # -1 on the last
+    lane=f32,  # across the street, from -1 on the right to 1 on the left
+    usual_lane=f32,
+)
+WAITING, WALKING, SHELTERED, REFUSED = range(4)
+
+TALLY = layout(
+    step=np.int64,
+    agent_steps=np.int64,
+    walkers=np.int64,
+    side=np.int64,  # which of the two walker buffers is current
+    called=np.int64,  # how many, in order of readiness, have had their time come
+    due=np.int64,  # how many of those wait only for room
+    finished=np.int64,
+)

@@ -1,0 +1,331 @@
+"""Turning a route into the point that each person walks towards just now.
+
+A route is a chain of arcs, each of which lies on walkable ground. On a street a person keeps to a
+lane of their own; on open ground they make straight for the furthest node in sight. A target is
+always in plain sight, and from an arc's end the next arc always is, so nobody is left facing a wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from urbanevac.arrays import Floats, Ints
+from urbanevac.crowd.floor import Floor, in_sight
+from urbanevac.crowd.state import i32
+from urbanevac.kernels import (
+    FAR,
+    HALF,
+    ONE,
+    TINY,
+    ZERO,
+    Real,
+    Record,
+    Records,
+    clamp,
+    f32,
+    helper,
+    hypot,
+    inline,
+    layout,
+)
+
+LOOK_FAR_M, LOOK_NEAR_M = f32(8), f32(2.5)
+TURN_LEAD_M, STRAIGHT_LEAD_M = f32(0.9), f32(4)  # before an arc's end, the next one is taken
+CORNER_MARGIN_M = f32(0.15)
+CORNER_SPREAD_M = f32(1)
+GOAL_NEAR_M, GOAL_TOUCH_M = f32(15), f32(0.15)
+OWN_LANE_WEIGHT = f32(0.4)  # at the mouth of a street, against the nearest point of it
+LANE_DRIFT, LANE_HABIT = f32(0.3), f32(0.12)  # shares of the way, at each look
+SEAM_M = f32(3)
+FLOW_BIN_S = 5.0
+
+# One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre
+# line; open ground has none. `channel` is -1 off the channels.
+ARC = layout(
+    x=f32, y=f32, ux=f32, uy=f32, length=f32, spread=f32, pace=f32,
+    level=i32, head=i32, edge=i32, channel=i32, is_open=np.bool_,
+)  # fmt: skip
+NODE = layout(x=f32, y=f32, levels=i32)
+GOAL_SIDE = layout(x=f32, y=f32, dx=f32, dy=f32)
+
+
+class Routes(NamedTuple):
+    nodes: Records
+    first_arc: Ints  # per node
+    arcs: Records  # by tail node, then a spare one for each person's own way to a node
+    planned: Ints  # the nodes of all planned routes
+    onward: Ints  # [goal, node]
+    time_s: Floats  # [goal, node]
+    length_m: Floats  # [goal, node]
+    first_side: Ints  # per goal
+    sides: Records  # the goals' outlines
+    goal_level: Ints
+
+
+class Counts(NamedTuple):
+    """Kept per thread, and summed afterwards."""
+
+    edge_people: Ints  # [thread, edge]
+    channel_people: Ints  # [thread, channel, time bin]
+
+
+@helper
+def head_for(routes: Routes, walker: Record, person: Record, node: int) -> None:
+    """Set out straight for a node, on the person's spare arc."""
+    person.arc = routes.first_arc[-1] + walker.person
+    arc = routes.arcs[person.arc]
+    dx, dy = routes.nodes[node].x - walker.x + TINY, routes.nodes[node].y - walker.y
+    arc.length = hypot(dx, dy)
+    arc.x, arc.y, arc.ux, arc.uy = walker.x, walker.y, dx / arc.length, dy / arc.length
+    arc.spread, arc.pace, arc.is_open = ZERO, ONE, True
+    arc.level, arc.head, arc.edge, arc.channel = walker.level, node, -1, -1
+    person.next_arc = arc_after(routes, person, node)
+    walker.review_m = ZERO
+
+
+@helper
+def arc_after(routes: Routes, person: Record, node: int) -> int:
+    """The arc that leads on from a node: by the plan, or once off it by the quickest way."""
+    following = routes.onward[person.goal, node]
+    if following < 0:
+        return -1
+    if person.cursor >= 0:
+        person.cursor += 1
+        following = routes.planned[person.cursor]
+    arc = routes.first_arc[node]
+    while routes.arcs[arc].head != following:
+        arc += 1
+    return int(np.int64(arc))
+
+
+@helper
+def review(
+    floor: Floor,
+    routes: Routes,
+    counts: Counts,
+    walker: Record,
+    person: Record,
+    thread: int,
+    now_s: float,
+) -> None:
+    """Move a person on along their route and give them a target, or mark them as arrived."""
+    while person.next_arc >= 0 and _may_go_on(floor, routes, walker, person):
+        left, arc = routes.arcs[person.arc], routes.arcs[person.next_arc]
+        counts.edge_people[thread, arc.edge] += 1
+        if arc.channel >= 0 and arc.channel != left.channel:
+            counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
+        if left.is_open and left.length > LOOK_NEAR_M and arc.spread > 0:
+            person.lane = _lane_now(arc, walker)
+        elif not _carries_on(left, arc):
+            person.lane = person.usual_lane
+        walker.level = arc.level
+        person.arc, person.next_arc = person.next_arc, arc_after(routes, person, np.int64(arc.head))
+
+    arc = routes.arcs[person.arc]
+    walker.speed = person.speed * arc.pace
+    if arc.spread > 0:
+        # People stay where the crowd has put them, which is how lanes form.
+        drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
+        person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
+    if not _aim_at_goal(floor, routes, walker, person):
+        if not _aim_along(floor, routes, walker, person):
+            _find_the_way(floor, routes, walker, person)
+        distance = hypot(walker.target_x - walker.x, walker.target_y - walker.y)
+        walker.review_m = min(f32(0.6) * distance - f32(0.3), LOOK_FAR_M)
+    _share_levels(routes, walker, person)
+
+
+@inline
+def _place(arc: Record, walker: Record) -> tuple[Real, Real]:
+    """How far along an arc someone is, and how far to its left."""
+    x, y = walker.x - arc.x, walker.y - arc.y
+    return x * arc.ux + y * arc.uy, y * arc.ux - x * arc.uy
+
+
+@inline
+def _lane_now(arc: Record, walker: Record) -> Real:
+    return clamp(_place(arc, walker)[1] / arc.spread, -ONE, ONE)
+
+
+@inline
+def _carries_on(arc: Record, after: Record) -> bool:
+    """Whether the next arc is more of the same street: straight on, and no narrower."""
+    is_straight = arc.ux * after.ux + arc.uy * after.uy > f32(0.9)
+    return bool(is_straight and after.spread > arc.spread - f32(0.3))
+
+
+@inline
+def _point(arc: Record, along: Real, left: Real) -> tuple[Real, Real]:
+    return arc.x + along * arc.ux - left * arc.uy, arc.y + along * arc.uy + left * arc.ux
+
+
+@inline
+def _sees(floor: Floor, walker: Record, level: int, point: tuple[Real, Real]) -> bool:
+    return in_sight(floor, level, walker.x, walker.y, point[0], point[1], CORNER_MARGIN_M)
+
+
+@inline
+def _aim(floor: Floor, walker: Record, point: tuple[Real, Real], margin: Real) -> bool:
+    """Make a point the target if it is in sight."""
+    if not in_sight(floor, walker.level, walker.x, walker.y, point[0], point[1], margin):
+        return False
+    walker.target_x, walker.target_y = point
+    return True
+
+
+@helper
+def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
+    """The point where this person leaves their arc for the next."""
+    arc = routes.arcs[person.arc]
+    if person.next_arc < 0:
+        return _point(arc, arc.length, ZERO)
+    after, lane = routes.arcs[person.next_arc], person.lane
+    if arc.is_open and after.is_open:
+        out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
+        wide = abs(lane) * CORNER_SPREAD_M / max(hypot(out_x, out_y), f32(0.1))
+        return after.x + wide * out_x, after.y + wide * out_y
+    if arc.is_open:
+        nearest = clamp(_place(after, walker)[1], -after.spread, after.spread)
+        return _point(after, ZERO, nearest + OWN_LANE_WEIGHT * (lane * after.spread - nearest))
+    if after.is_open:
+        return _point(arc, arc.length, lane * arc.spread)
+    cosine = arc.ux * after.ux + arc.uy * after.uy
+    sine = arc.ux * after.uy - arc.uy * after.ux
+    if abs(sine) < HALF:
+        return _point(arc, arc.length, lane * min(arc.spread, after.spread))
+    # Where the two lanes meet.
+    beyond = lane * (arc.spread * cosine - after.spread) / sine
+    limit = max(arc.spread, after.spread)
+    return _point(arc, arc.length + clamp(beyond, -limit, limit), lane * arc.spread)
+
+
+@helper
+def _may_go_on(floor: Floor, routes: Routes, walker: Record, person: Record) -> bool:
+    """Whether the person is near enough to the end of their arc, and can see along the next."""
+    arc, after = routes.arcs[person.arc], routes.arcs[person.next_arc]
+    gate_x, gate_y = _gate(routes, walker, person)
+    to_gate = hypot(gate_x - walker.x, gate_y - walker.y)
+    remaining = (gate_x - walker.x) * arc.ux + (gate_y - walker.y) * arc.uy
+    along, left = _place(after, walker)
+    # Someone who is held up does not insist on the exact spot.
+    lead = TURN_LEAD_M + min(f32(0.3) * walker.blocked_s, LOOK_NEAR_M)
+    near = min(to_gate, remaining, hypot(along, left)) < lead
+    if arc.is_open:
+        near |= after.is_open or (along > -lead and abs(left) < after.spread + lead)
+    elif _carries_on(arc, after) and after.pace == arc.pace:
+        near |= remaining < STRAIGHT_LEAD_M
+    if not near:
+        return False
+
+    # A level is only left where the next one has ground too.
+    if after.level == arc.level or in_sight(
+        floor, after.level, after.x, after.y, walker.x, walker.y, f32(0.05)
+    ):
+        ahead = after.length if after.is_open else min(max(along, ZERO) + LOOK_NEAR_M, after.length)
+        if _sees(floor, walker, after.level, _point(after, ahead, ZERO)):
+            return True
+        if hypot(along, left) < f32(0.25):
+            end_x, end_y = _point(after, min(after.length, HALF), ZERO)
+            if in_sight(floor, after.level, walker.x, walker.y, end_x, end_y, ZERO):
+                return True
+    if min(to_gate - HALF, remaining) < 0:
+        person.lane *= HALF  # towards the node, from which the way on is in sight
+    return False
+
+
+@helper
+def _aim_along(floor: Floor, routes: Routes, walker: Record, person: Record) -> bool:
+    """Aim at the best point of the arc that is in sight: ahead and in lane, if possible."""
+    arc = routes.arcs[person.arc]
+    gate = _gate(routes, walker, person)
+    along = clamp(_place(arc, walker)[0], ZERO, arc.length)
+    far = arc.length if arc.is_open else min(along + LOOK_FAR_M, arc.length)
+    near = far if arc.is_open else min(along + LOOK_NEAR_M, arc.length)
+    for ahead in (far, near):
+        in_lane = _point(arc, ahead, person.lane * arc.spread)
+        if ahead >= arc.length - arc.spread:
+            ahead, in_lane = arc.length, gate
+        # A lane is only followed while the centre line can be regained from it.
+        centre_x, centre_y = _point(arc, ahead, ZERO)
+        if in_sight(floor, arc.level, centre_x, centre_y, in_lane[0], in_lane[1], ZERO) and _aim(
+            floor, walker, in_lane, CORNER_MARGIN_M
+        ):
+            return True
+    person.lane *= HALF
+    step = min(along + HALF, arc.length)
+    for ahead in (far, near, step):
+        if _aim(floor, walker, _point(arc, ahead, ZERO), CORNER_MARGIN_M):
+            return True
+    person.usual_lane *= HALF
+    if _aim(floor, walker, _point(arc, step, ZERO), ZERO):
+        return True
+    return hypot(arc.x - walker.x, arc.y - walker.y) > HALF and _aim(
+        floor, walker, (arc.x, arc.y), CORNER_MARGIN_M
+    )
+
+
+@helper
+def _find_the_way(floor: Floor, routes: Routes, walker: Record, person: Record) -> None:
+    """For someone pushed out of sight of their route: the best node that they can see."""
+    times = routes.time_s[person.goal]
+    for reach, margin in ((f32(12), CORNER_MARGIN_M), (f32(60), CORNER_MARGIN_M), (FAR, ZERO)):
+        best, best_time = -1, FAR
+        for number in range(len(routes.nodes)):
+            node = routes.nodes[number]
+            distance = hypot(node.x - walker.x, node.y - walker.y)
+            if distance < reach and node.levels & (1 << walker.level):
+                time = times[number] + distance / person.speed
+                if time < best_time and _aim(floor, walker, (node.x, node.y), margin):
+                    best, best_time = number, time
+        if best >= 0:
+            person.cursor = -1
+            head_for(routes, walker, person, np.int64(best))
+            return
+    # With no node in sight they keep their last target, and the walls guide them.
+
+
+@helper
+def _aim_at_goal(floor: Floor, routes: Routes, walker: Record, person: Record) -> bool:
+    """Near the end of the route, make for the nearest point of the goal if that is in sight."""
+    arc, is_last = routes.arcs[person.arc], person.next_arc < 0
+    end_x, end_y = _point(arc, arc.length, ZERO)
+    to_end = hypot(end_x - walker.x, end_y - walker.y)
+    if routes.length_m[person.goal, arc.head] > GOAL_NEAR_M or not (
+        is_last or walker.level == routes.goal_level[person.goal]
+    ):
+        return False
+    inside, distance, point = False, FAR, (walker.x, walker.y)
+    for side in routes.sides[routes.first_side[person.goal] : routes.first_side[person.goal + 1]]:
+        x, y = walker.x - side.x, walker.y - side.y
+        if (y < 0) != (y < side.dy) and x < side.dx * y / side.dy:
+            inside = not inside
+        share = clamp(
+            (x * side.dx + y * side.dy) / (side.dx * side.dx + side.dy * side.dy), ZERO, ONE
+        )
+        gap = hypot(x - share * side.dx, y - share * side.dy)
+        if gap < distance:
+            distance, point = gap, (side.x + share * side.dx, side.y + share * side.dy)
+    if inside or distance < GOAL_TOUCH_M or (is_last and to_end < 2 * GOAL_TOUCH_M):
+        walker.speed = -ONE
+        return True
+    if not ((arc.is_open or distance < LOOK_FAR_M) and _aim(floor, walker, point, CORNER_MARGIN_M)):
+        return False
+    walker.review_m = min(f32(0.7) * distance - f32(0.3), LOOK_FAR_M)
+    # A little past the edge, so that they walk in at full stride.
+    walker.target_x += (point[0] - walker.x) / distance * HALF
+    walker.target_y += (point[1] - walker.y) / distance * HALF
+    return True
+
+
+@inline
+def _share_levels(routes: Routes, walker: Record, person: Record) -> None:
+    """Where a bridge meets the ground, the crowds on both must feel each other."""
+    walker.shares = 1 << walker.level
+    if person.next_arc >= 0:
+        after = routes.arcs[person.next_arc]
+        if after.level != walker.level:
+            to_seam = -_place(after, walker)[0] - SEAM_M
+            if to_seam < 0:
+                walker.shares |= 1 << after.level
+            else:
+                walker.review_m = min(walker.review_m, to_seam)
