@@ -1,0 +1,97 @@
+"""The assumptions and warnings that go out with a result."""
+
+import numpy as np
+
+from urbanevac.gis.notes import about
+from urbanevac.outcome import UNFINISHED, Outcome
+from urbanevac.routing.plan import Plan
+from urbanevac.scenario import Scenario
+
+DANGEROUS_DENSITY = 4.0  # people/m²; above it a fall can become a stampede (Yi et al. 2020)
+DELAY_SHAPES = {"lognormal": "log-normal", "rayleigh": "Rayleigh"}
+
+
+def assumptions(plan: Plan, scenario: Scenario) -> list[str]:
+    district, people = plan.district, scenario.people
+    notes = [*_hazard(plan), *district.notes.assumptions]
+    if scenario.simulation.engine == "none":
+        notes.append(
+            f"Times are the plan's own: everyone starts at the alarm and walks at {people.speed:g} "
+            "m/s times the street's reliability, with no queues. Real times will be longer."
+        )
+    else:
+        who = "Adults walk" if people.profiles else "Everyone is an adult who walks"
+        shape = DELAY_SHAPES.get(people.delay_shape, people.delay_shape)
+        notes.append(f"{who} at {people.speed:g} ± {people.speed_sd:g} m/s when unhindered.")
+        notes.append(
+            f"People wait {people.delay_s:g} s on average before they start ({shape})."
+            if people.delay_s
+            else "Everyone starts at the alarm, which is optimistic."
+        )
+        if district.buildings["people"].any():
+            notes.append(
+                f"Buildings empty through one door at {scenario.buildings.door_flow:g} people a "
+                "second per metre. Time on the stairs is not counted."
+            )
+    starts = plan.network.starts.table
+    if shared := starts["shared_exit"].sum():
+        notes.append(
+            f"{shared:,} buildings with no way out of their own use that of a building they adjoin."
+        )
+    return notes
+
+
+def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
+    notes = list(plan.district.notes.warnings)
+    network = plan.network
+    cut_off = network.starts.table["origin"][plan.parties["start"][plan.parties["first"] < 0]]
+    unreached = network.destinations.table["id"][
+        [not len(own) for own in network.destinations.entries]
+    ]
+    ways = network.streets.ways
+    for layer, ids, what in (
+        ("origins", cut_off.unique(), "have no walkable way to a shelter"),
+        ("shelters", unreached, "have no walkable way to a street or plaza"),
+        ("roads", ways["id"][~ways["usable"]], "are not used: in a tunnel, indoors or too narrow"),
+    ):
+        if len(ids):
+            notes.append(about(layer, list(ids), what))
+    if unfinished := (outcome.people["status"] == UNFINISHED).sum():
+        notes.append(
+            f"{unfinished:,} people had not arrived at the time limit of "
+            f"{scenario.simulation.time_limit_s:g} s, so the times shown are too short. "
+            "Raise simulation.time_limit_s."
+        )
+    if outcome.cells is not None:
+        if (peak := outcome.cells["peak"].max()) > DANGEROUS_DENSITY:
+            notes.append(
+                f"Density reaches {peak:.1f} people/m². Above {DANGEROUS_DENSITY:g} a fall can "
+                "become a stampede, which this run does not simulate."
+            )
+        if (model := scenario.simulation.model) != "calibrated":
+            notes.append(f"The {model} parameters pass more people than real doors and streets do.")
+    return notes
+
+
+def _hazard(plan: Plan) -> list[str]:
+    hazard, buildings = plan.scenario.hazard, plan.district.buildings
+    modelled = buildings["collapse_p"].isna() & (hazard.intensity is not None)
+    if not (modelled.any() or np.any(plan.collapse_p)):
+        return ["No building is damaged: no intensity or collapse probability applies to any."]
+    notes = []
+    if modelled.any():
+        grade = "collapse" if hazard.debris_from_grade == 5 else "damage grade 4 or collapse"
+        notes.append(
+            f"At EMS-98 intensity {hazard.intensity:g}, a building sheds debris on {grade}."
+        )
+    if guessed := (modelled & buildings["vulnerability_inferred"]).sum():
+        notes.append(
+            f"{guessed:,} buildings with no vulnerability class are taken to be of class "
+            f"{plan.scenario.buildings.vulnerability}."
+        )
+    notes.append(
+        f"Debris reaches {hazard.debris_reach:g} times a building's height. Speed is multiplied by "
+        f"the street's reliability ({hazard.reliability} rule), but by no less than "
+        f"{hazard.min_speed_share:g}. Everyone gets out of their building."
+    )
+    return notes

@@ -1,0 +1,25 @@
+"""The `urbanevac` command."""
+
+import io
+import sys
+
+from urbanevac.cli import district
+from urbanevac.cli.options import app
+from urbanevac.cli.terminal import complain
+from urbanevac.errors import UrbanevacError
+
+__all__ = ["app", "district", "main"]
+
+BAD_INPUT = 2
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Piped output on Windows would otherwise fail on names outside its code page.
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8")
+    try:
+        app(prog_name="urbanevac")
+    except UrbanevacError as error:
+        complain(error)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,154 @@
+"""The options that commands share, declared once."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import urbanevac
+from urbanevac.cli.terminal import showing_progress
+from urbanevac.errors import InputError
+
+if TYPE_CHECKING:
+    from urbanevac.gis.district import District
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Source = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="SOURCE",
+        help="A scenario.toml, a folder of layers, a GeoPackage, or an .osm or .osm.pbf file.",
+        show_default=False,
+    ),
+]
+
+
+def option(
+    help_text: str, *flags: str, panel: str | None = None, metavar: str | None = None
+) -> Any:
+    return typer.Option(
+        *flags, help=help_text, rich_help_panel=panel, metavar=metavar, show_default=False
+    )
+
+
+def _layer(help_text: str) -> Any:
+    return option(help_text, panel="Layers", metavar="FILE")
+
+
+@dataclass(frozen=True)
+class Shared:
+    place: Annotated[str | None, option("Download this place instead of reading SOURCE.")] = None
+    out: Annotated[
+        Path | None, option("Where to write; outputs/<name> by default.", metavar="DIR")
+    ] = None
+    people: Annotated[int | None, option("Rescale the head counts to this total.")] = None
+    intensity: Annotated[float | None, option("EMS-98 intensity of the earthquake.")] = None
+    plan: Annotated[str | None, option("capacity (default) or nearest.")] = None
+    engine: Annotated[str | None, option("crowd (default), or none to plan only.")] = None
+    seed: Annotated[int | None, option("Source of all randomness; 0 by default.")] = None
+    threads: Annotated[int | None, option("How many cores to use; all by default.")] = None
+    trajectories: Annotated[bool, option("Also write everyone's path.", "--trajectories")] = False
+    settings: Annotated[
+        list[str] | None,
+        option("Change any setting. May be repeated.", "--set", metavar="SECTION.KEY=VALUE"),
+    ] = None
+    as_json: Annotated[bool, option("Print only JSON on standard output.", "--json")] = False
+    buildings: Annotated[Path | None, _layer("Polygons in which people start.")] = None
+    roads: Annotated[Path | None, _layer("Centre lines of streets and paths.")] = None
+    shelters: Annotated[Path | None, _layer("Points or polygons where people are safe.")] = None
+    plazas: Annotated[Path | None, _layer("Polygons of open ground.")] = None
+    channels: Annotated[Path | None, _layer("Passages from plazas.")] = None
+    obstacles: Annotated[Path | None, _layer("Polygons that nobody crosses.")] = None
+    origins: Annotated[Path | None, _layer("People who start outdoors.")] = None
+
+    def changes(self) -> dict[str, Any]:
+        """The settings that the options change, by dotted name."""
+        named = {
+            "people.total": self.people,
+            "hazard.intensity": self.intensity,
+            "plan.method": self.plan,
+            "seed": self.seed,
+            "simulation.engine": self.engine,
+            "simulation.threads": self.threads,
+            "simulation.trajectories": self.trajectories or None,
+        }
+        given = {name: value for name, value in named.items() if value is not None}
+        return dict(map(_setting, self.settings or [])) | given
+
+    def load(self, source: Path | None) -> "District":
+        from urbanevac.scenario import Layers
+
+        files = {name: getattr(self, name) for name in Layers.model_fields}
+        if not (source or self.place or any(files.values())):
+            raise InputError(
+                "SOURCE", "none was given", "Name a file or folder, or use --place. See --help."
+            )
+        return urbanevac.load(source, place=self.place, settings=self.changes(), **files)
+
+    def folder(self, name: str | None, suffix: str = "") -> Path:
+        slug = re.sub(r"[^\w-]+", "-", (name or "").lower()).strip("-")[:80] or "district"
+        return self.out or Path("outputs") / (slug + suffix)
+
+
+def command(*, without: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Register a function whose first argument is `Shared`, less the options named in `without`."""
+
+    def register(function: Callable[..., None]) -> Callable[..., None]:
+        own = list(inspect.signature(function).parameters.values())[1:]
+        omitted = {*without.split(), *(parameter.name for parameter in own)}
+        shared = [field for field in fields(Shared) if field.name not in omitted]
+
+        def run(**values: Any) -> None:
+            with showing_progress():
+                function(
+                    Shared(**{field.name: values.pop(field.name) for field in shared}), **values
+                )
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        added = [
+            inspect.Parameter(one.name, keyword, default=one.default, annotation=one.type)
+            for one in shared
+        ]
+        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
+        app.command(function.__name__, help=function.__doc__)(run)
+        return function
+
+    return register
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"urbanevac {version('urbanevac')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan and simulate the evacuation of a city district on foot. Start with `urbanevac demo`."""
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """Numbers and words are left as text for the scenario to read; lists and tables are TOML."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(
+            f"--set {text}", "there is no value", "Write it as --set people.speed=1.2."
+        )
+    if value.strip().startswith(("[", "{", '"')):
+        try:
+            return name.strip(), tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"--set {text}", f"it is not TOML ({error})", "Mend it.") from None
+    return name.strip(), value.strip()

@@ -1,0 +1,97 @@
+"""Files to district, district to plan, plan to evacuation."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from geopandas import GeoDataFrame
+
+from urbanevac import progress
+from urbanevac.errors import InputError
+from urbanevac.evacuation import Evacuation
+from urbanevac.gis.district import District, load_district
+from urbanevac.gis.layers import LAYERS
+from urbanevac.gis.scenario_file import scenario_for
+from urbanevac.routing.free_flow import free_flow
+from urbanevac.routing.network import build_network
+from urbanevac.routing.plan import Plan, make_plan
+from urbanevac.scenario import Scenario
+
+File = str | PathLike[str]
+
+
+def load(
+    source: File | None = None,
+    *,
+    place: str | None = None,
+    people: int | None = None,
+    crs: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **layers: File | GeoDataFrame | None,
+) -> District:
+    """Read a district, and infer what its layers do not say.
+
+    Args:
+        source: a `scenario.toml`, a folder of layers, a GeoPackage, or an OSM file.
+        place: a name to download from OpenStreetMap instead.
+        people: rescales the head counts to this total.
+        crs: for layers that state none; "local" for a plain drawing in metres.
+        settings: any settings by dotted name, such as `{"people.speed": 1.2}`.
+        layers: `buildings`, `roads`, `shelters`, `plazas`, `channels`, `obstacles` or `origins`,
+            each a file or a GeoDataFrame that takes the place of the source's own.
+    """
+    if source is not None and place:
+        raise InputError(source, "a place was given as well", "Give a source or a place, not both.")
+    for unknown in layers.keys() - LAYERS.keys():
+        raise InputError("load()", f"there is no layer {unknown}", f"Use {', '.join(LAYERS)}.")
+    default_name = place.split(",")[0].strip() if place else "district"
+    scenario = Scenario(name=default_name) if source is None else scenario_for(Path(source))
+    tables = {name: layer for name, layer in layers.items() if isinstance(layer, GeoDataFrame)}
+    files = {f"layers.{name}": None if name in tables else layer for name, layer in layers.items()}
+    named = {"place": place, "people.total": people, "crs": crs}
+    return load_district(scenario.changed(settings or {}).changed(named | files), tables)
+
+
+def plan(district: District, *, intensity: float | None = None, method: str | None = None) -> Plan:
+    """Weigh the streets by their reliability, and give everyone a shelter and a route.
+
+    Args:
+        intensity: of the earthquake, on the EMS-98 scale.
+        method: "capacity" or "nearest".
+    """
+    scenario = district.scenario.changed({"hazard.intensity": intensity, "plan.method": method})
+    return make_plan(district, build_network(district), scenario)
+
+
+def simulate(
+    plan: Plan,
+    *,
+    seed: int | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+    trajectories: bool | None = None,
+) -> Evacuation:
+    """Walk the plan. What is not given here comes from the district's settings.
+
+    Args:
+        seed: the same seed gives the same result, on any number of threads.
+        engine: "crowd", or "none" for the plan's own times.
+        trajectories: whether to record everyone's path.
+    """
+    scenario = plan.scenario.changed(
+        {
+            "seed": seed,
+            "simulation.engine": engine,
+            "simulation.threads": threads,
+            "simulation.trajectories": trajectories,
+        }
+    )
+    if scenario.simulation.engine == "none":
+        return Evacuation(scenario, plan, free_flow(plan))
+
+    from urbanevac.crowd.engine import walk  # Importing numba takes a second.
+    from urbanevac.crowd.stage import build_stage
+
+    progress.report("Laying out the ground")
+    return Evacuation(scenario, plan, walk(build_stage(plan), scenario))

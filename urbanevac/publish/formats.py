@@ -1,0 +1,133 @@
+"""Writers for each kind of file."""
+
+import textwrap
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rasterio
+import tomlkit
+from geopandas import GeoDataFrame
+from pyproj import CRS
+from rasterio.io import MemoryFile
+from rasterio.windows import Window
+
+from urbanevac.arrays import Floats
+from urbanevac.outcome import Outcome
+from urbanevac.scenario import Scenario, Section, choices, sections
+
+RASTER_BLOCK = 256
+LEVEL_HEIGHT_M = 5.0
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        cells = table[name].astype("str")
+        risky = [text for text in cells.dropna().unique() if _is_formula(text)]
+        table[name] = cells.mask(cells.isin(risky), "'" + cells) if risky else cells
+    table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def _is_formula(text: str) -> bool:
+    is_number = text.lstrip("+-").replace(".", "", 1).isdigit()
+    return text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number
+
+
+def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="'crs' was not provided")
+        for name, layer in layers.items():
+            layer.to_file(path, layer=name, driver="GPKG", index=False, promote_to_multi=False)
+
+
+def write_geojson(layer: GeoDataFrame, path: Path) -> None:
+    """In longitude and latitude to a millimetre, without the columns that say nothing."""
+    layer = layer.replace(np.inf, np.nan)
+    silent = [name for name in layer if layer[name].dtype == bool and not layer[name].any()]
+    layer = layer.drop(columns=silent).dropna(axis="columns", how="all")
+    layer = layer if layer.crs is None else layer.to_crs(4326)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="'crs' was not provided")
+        layer.to_file(
+            path,
+            driver="GeoJSON",
+            index=False,
+            promote_to_multi=False,
+            COORDINATE_PRECISION=3 if layer.crs is None else 8,
+        )
+
+
+def write_density(outcome: Outcome, bounds: Floats, crs: CRS | None, path: Path) -> None:
+    """The highest density in each cell, on any level. Only blocks with people are stored."""
+    assert outcome.cells is not None
+    size = outcome.cell_m
+    west, south = np.floor(bounds[:2] / size) * size
+    east, north = np.ceil(bounds[2:] / size) * size
+    column = ((outcome.cells["x"].to_numpy() - west) // size).astype(int)
+    row = ((north - outcome.cells["y"].to_numpy()) // size).astype(int)
+    whole = Window(0, 0, round((east - west) / size), round((north - south) / size))
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", width=whole.width, height=whole.height, count=1, dtype="float32",
+            crs=crs, transform=rasterio.Affine(size, 0, west, 0, -size, north),
+            tiled=True, compress="deflate", sparse_ok=True,
+        ) as raster:  # fmt: skip
+            raster.set_band_description(1, "highest density, people/m²")
+            blocks = outcome.cells.groupby([column // RASTER_BLOCK, row // RASTER_BLOCK]).indices
+            for (across, down), cells in blocks.items():
+                window = Window(
+                    across * RASTER_BLOCK, down * RASTER_BLOCK, RASTER_BLOCK, RASTER_BLOCK
+                )
+                window = window.intersection(whole)
+                block = np.zeros((window.height, window.width), np.float32)
+                within = (row[cells] % RASTER_BLOCK, column[cells] % RASTER_BLOCK)
+                np.maximum.at(block, within, outcome.cells["peak"].to_numpy()[cells])
+                raster.write(block, 1, window=window)
+        path.write_bytes(memory.read())
+
+
+def write_trajectories(outcome: Outcome, fps: float, path: Path) -> None:
+    """PedPy's text format. z is a nominal height that tells bridges from the ground."""
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(f"# framerate: {fps:.12g}\n# id frame x/m y/m z/m\n")
+        for frame in outcome.frames:
+            rows = np.column_stack(
+                [frame.person, frame.xy + outcome.corner, frame.level * LEVEL_HEIGHT_M]
+            )
+            line = f"%d {frame.number} %.3f %.3f %d\n"
+            file.write(line * len(rows) % tuple(rows.ravel().tolist()))
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """Every setting under a comment that explains it. Those that are not set are commented out."""
+    lines = _settings(scenario)
+    for name, kind in sections().items():
+        lines += ["", f"# {kind.__doc__}", f"[{name}]", *_settings(getattr(scenario, name))]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _settings(section: Section) -> list[str]:
+    lines = []
+    values = section.model_dump(mode="json", exclude_none=True)
+    for key, field in type(section).model_fields.items():
+        if isinstance(field.default, Section):
+            continue
+        words = choices(type(section), key)
+        comment = f"{field.description} One of: {', '.join(words)}." if words else field.description
+        lines += textwrap.wrap(comment or "", 98, initial_indent="# ", subsequent_indent="# ")
+        lines.append(f"{key} = {_toml(values[key])}" if key in values else f"# {key} =")
+    return lines
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{tomlkit.key(key).as_string()} = {_toml(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return str(tomlkit.item(value).as_string())

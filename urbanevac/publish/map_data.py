@@ -1,0 +1,119 @@
+"""Geometry packed small for a page: whole numbers, each the step from the point before."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from pyproj import Transformer
+
+from urbanevac.arrays import Floats, Ints, Shapes
+from urbanevac.gis.district import District
+from urbanevac.gis.geometry import parts_of
+
+SIMPLIFY_M = 0.15
+
+
+class Packer:
+    """Turns the working CRS into Leaflet's coordinates, in units of about 10 cm or less."""
+
+    def __init__(self, district: District) -> None:
+        self.district = district
+        self.is_local = district.crs is None
+        self.unit = 0.01 if self.is_local else 1e-6
+        self._to_degrees = (
+            None if self.is_local else Transformer.from_crs(district.crs, 4326, always_xy=True)
+        )
+        anchor = shapely.get_coordinates(next(iter(district.layers.values())).geometry.iloc[0])[:1]
+        self._origin = np.round(self._projected(anchor)[0] / self.unit) * self.unit
+
+    def frame(self, focus: Shapes) -> dict[str, Any]:
+        """What every map needs: how to unpack, what to show first, and whom to credit."""
+        west, south, east, north = shapely.total_bounds(focus)
+        corners = np.array([[west, south], [east, south], [east, north], [west, north]])
+        return {
+            "isLocal": self.is_local,
+            "unit": self.unit,
+            "origin": self._origin.tolist(),
+            "view": self.points(corners),
+            "credit": self.district.scenario.credit,
+        }
+
+    def whole(self, xy: Floats) -> Ints:
+        offset = self._projected(xy) - self._origin
+        if not self.is_local:
+            offset[:, 0] = (offset[:, 0] + 180) % 360 - 180  # across the 180th meridian too
+        return np.round(offset / self.unit).astype(np.int64)
+
+    def points(self, xy: Floats) -> list[int]:
+        """x, y, then the steps to each further point."""
+        steps: list[int] = np.diff(self.whole(xy), axis=0, prepend=0).ravel().tolist()
+        return steps
+
+    def shapes(self, shapes: Shapes) -> list[list[list[int]]]:
+        """For each shape, its rings, lines or points, each packed as by `points`."""
+        tolerance = 0.01 if self.is_local else SIMPLIFY_M
+        shapes = shapely.simplify(np.asarray(shapes, object), tolerance)
+        outlines = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+        parts, owner = shapely.get_parts(outlines, return_index=True)
+        xy, part = shapely.get_coordinates(parts, return_index=True)
+        whole = self.whole(xy)
+        steps = np.diff(whole, axis=0, prepend=0)
+        first = np.searchsorted(part, np.arange(len(parts) + 1))
+        steps[first[:-1]] = whole[first[:-1]]
+        flat = steps.ravel().tolist()
+        packed: list[list[list[int]]] = [[] for _ in shapes]
+        for shape, start, end in zip(
+            owner.tolist(), first[:-1].tolist(), first[1:].tolist(), strict=True
+        ):
+            packed[shape].append(flat[2 * start : 2 * end])
+        return packed
+
+    def table(self, layer: GeoDataFrame, *columns: str) -> dict[str, Any]:
+        """A layer as one list per column."""
+        return {"shape": self.shapes(layer.geometry.to_numpy()), **columns_of(layer, *columns)}
+
+    def scenery(self) -> dict[str, Any]:
+        """The parts of the district that are only drawn."""
+        obstacles = self.district.obstacles
+        return {
+            "plazas": self.shapes(self.district.plazas.geometry.to_numpy()),
+            "water": self.shapes(obstacles.geometry[obstacles["water"]].to_numpy()),
+            "obstacles": self.shapes(
+                parts_of(obstacles.geometry[~obstacles["water"]].to_numpy(), 2)[0]
+            ),
+        }
+
+    def _projected(self, xy: Floats) -> Floats:
+        if self._to_degrees is None:
+            return xy
+        return np.column_stack(self._to_degrees.transform(xy[:, 0], xy[:, 1]))
+
+
+def columns_of(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:
+    return {
+        name: table[name].astype(object).where(table[name].notna(), None).tolist()
+        for name in columns
+    }
+
+
+def route_forest(nodes: Ints, offsets: Ints) -> tuple[Ints, Ints, Ints]:
+    """Paths with their common ends stored once.
+
+    Returns each step's node and following step (-1 at the end), and each path's first step.
+    """
+    lengths = np.diff(offsets)
+    first = np.full(len(lengths), -1)
+    node, following, count = [np.empty(0, int)], [np.empty(0, int)], 0
+    size = int(nodes.max(initial=0)) + 1
+    for back in range(1, lengths.max(initial=0) + 1):
+        path = np.flatnonzero(lengths >= back)
+        steps, step = np.unique(
+            (first[path] + 1) * size + nodes[offsets[path + 1] - back], return_inverse=True
+        )
+        node.append(steps % size)
+        following.append(steps // size - 1)
+        first[path] = count + step
+        count += len(steps)
+    return np.concatenate(node), np.concatenate(following), first

@@ -1,0 +1,116 @@
+"""The one page template, and the folium map that needs no network."""
+
+import json
+import re
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import folium
+import jinja2
+from branca.element import Element
+from markupsafe import Markup
+from xstatic.pkg import leaflet
+
+from urbanevac.wording import duration, percent
+
+ASSETS = Path(__file__).parent / "assets"
+
+
+class Verbatim(Element):
+    """Text that folium passes on as it is. Its own elements would run it through Jinja again."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+class OfflineMap(folium.Map):
+    """A map with Leaflet inlined. `draw` names the JavaScript function that fills it from `data`."""
+
+    glyphicons_css = ""
+
+    def __init__(
+        self, draw: str, scripts: list[str], data: dict[str, Any], *, is_local: bool
+    ) -> None:
+        super().__init__(
+            tiles=None,
+            crs="Simple" if is_local else "EPSG3857",
+            prefer_canvas=True,
+            font_size="13px",
+            zoom_snap=0.25,
+        )
+        # Lists of our own, because `add_js_link` would edit those of the class.
+        self.default_js, self.default_css = [], []
+        self._scripts = ["map.js", *scripts]
+        self._call = f"urbanevac.{draw}({self.get_name()}, {script_json(data)});"
+
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
+        figure: Any = self.get_root()
+        figure.header.add_child(Verbatim(_leaflet()), name="leaflet")
+        figure.header.add_child(Verbatim(f"<style>{asset('map.css')}</style>"), name="map_css")
+        for name in self._scripts:
+            figure.header.add_child(Verbatim(f"<script>{asset(name)}</script>"), name=name)
+        super().render(**kwargs)
+        figure.script.add_child(Verbatim(self._call), name=f"draw_{self.get_name()}")
+
+
+def render_page(template: str, *, drawing: OfflineMap | None = None, **values: Any) -> str:
+    """A whole page from a template that extends `page.html`, with a map beside it if given."""
+    parts = None
+    if drawing is not None:
+        figure: Any = drawing.get_root()
+        figure.render()
+        parts = {
+            name: Markup(getattr(figure, name).render()) for name in ("header", "html", "script")
+        }
+        # folium forbids zooming the page, which some readers need.
+        parts["header"] = Markup(
+            re.sub(r'<meta name="viewport".*?>', "", parts["header"], count=1, flags=re.S)
+        )
+    return (
+        _templates()
+        .get_template(template)
+        .render(map=parts, version=version("urbanevac"), **values)
+    )
+
+
+def script_json(data: Any) -> str:
+    """JSON that cannot end the script element which holds it."""
+    return json.dumps(data, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace(
+        "<", "\\u003c"
+    )
+
+
+def asset(name: str) -> Markup:
+    return Markup((ASSETS / name).read_text(encoding="utf-8"))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"duration": duration, "percent": percent, "count": "{:,.0f}".format}
+    environment.globals["asset"] = asset
+    return environment
+
+
+@cache
+def _leaflet() -> str:
+    folder = Path(leaflet.BASE_DIR)
+    script = re.sub(
+        r"//# sourceMappingURL=.*", "", (folder / "leaflet.js").read_text(encoding="utf-8")
+    )
+    style = re.sub(
+        r"url\(images/[^)]*\)", "none", (folder / "leaflet.css").read_text(encoding="utf-8")
+    )
+    return f"<style>{style}</style><script>{script}</script>"

@@ -1,0 +1,92 @@
+"""The GIS layers of a run's result."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from urbanevac.evacuation import Evacuation
+from urbanevac.gis.geometry import parts_of, segments
+from urbanevac.outcome import STATUSES
+from urbanevac.routing.graph import Kind
+
+
+def result_layers(evacuation: Evacuation) -> dict[str, GeoDataFrame]:
+    district, plan = evacuation.plan.district, evacuation.plan
+    streets = streets_layer(evacuation)
+    roads, channels = _ways(evacuation, streets)
+    always = {
+        "buildings": with_fates(evacuation, district.buildings.assign(collapse_p=plan.collapse_p)),
+        "roads": roads,
+        "shelters": evacuation.shelters,
+        "routes": plan.routes,
+        "walkable": walkable_layer(evacuation),
+    }
+    if_any = {
+        "streets": streets.drop(columns="way"),
+        "channels": channels,
+        "origins": with_fates(evacuation, district.origins),
+        "hot_spots": evacuation.hot_spots,
+    }
+    return always | {name: layer for name, layer in if_any.items() if len(layer)}
+
+
+def with_fates(evacuation: Evacuation, origins: GeoDataFrame) -> GeoDataFrame:
+    """Buildings or origins with a head count per status, their main shelter and last arrival."""
+    people = evacuation.people
+    counts = people.groupby(["origin", "status"]).size().unstack(fill_value=0)
+    counts = counts.reindex(index=origins["id"], columns=list(STATUSES), fill_value=0)
+    visits = (
+        people.groupby(["origin", "shelter"]).size().sort_values(ascending=False, kind="stable")
+    )
+    main = visits.reset_index().drop_duplicates("origin").set_index("origin")["shelter"]
+    return origins.join(counts, on="id").assign(
+        shelter=main.reindex(origins["id"]).array,
+        last_arrival_s=people.groupby("origin")["arrive_s"].max().reindex(origins["id"]).array,
+    )
+
+
+def streets_layer(evacuation: Evacuation) -> GeoDataFrame:
+    """Roads and channels cut at their junctions, with the `people` who pass the busiest point."""
+    plan = evacuation.plan
+    network, edges = plan.network, plan.network.edges
+    pieces = network.streets.pieces.sort_values(["street", "way"], kind="stable")
+    stretches = pieces.groupby(["street", "way"])
+    table = stretches[["width", "level"]].first()
+    along = edges.assign(people=evacuation.outcome.edge_people)
+    along = along[along["kind"] != Kind.CONNECTOR].groupby(["street", "way"])["people"].max()
+    table = table.assign(people=along.reindex(table.index, fill_value=0)).reset_index()
+    lines = np.empty(0, object)
+    if len(pieces):
+        straight = segments(network.xy[pieces["a"]], network.xy[pieces["b"]])
+        lines = shapely.line_merge(shapely.multilinestrings(straight, indices=stretches.ngroup()))
+    ways = network.streets.ways.iloc[table["way"]]
+    table = table.assign(
+        road=ways["id"].array,
+        name=ways["name"].array,
+        reliability=plan.reliability[table["street"]],
+    )
+    return GeoDataFrame(table, geometry=lines, crs=plan.district.crs)
+
+
+def walkable_layer(evacuation: Evacuation) -> GeoDataFrame:
+    surfaces = evacuation.plan.network.ground.surfaces
+    polygons, surface = parts_of(np.array(list(surfaces.values()), object), 2)
+    level = np.array(list(surfaces), int)[surface]
+    return GeoDataFrame({"level": level}, geometry=polygons, crs=evacuation.plan.district.crs)
+
+
+def _ways(evacuation: Evacuation, streets: GeoDataFrame) -> tuple[GeoDataFrame, GeoDataFrame]:
+    """The roads and channels as given, each with its least reliable and its busiest stretch."""
+    district = evacuation.plan.district
+    count = len(district.roads)
+    by_way = streets.groupby("way").agg(
+        reliability=("reliability", "min"), people=("people", "max")
+    )
+    by_way = by_way.reindex(pd.RangeIndex(count + len(district.channels)))
+    by_way = by_way.fillna({"reliability": 1, "people": 0}).astype({"people": int})
+    by_way["used"] = evacuation.plan.network.streets.ways["usable"].astype(bool)
+    return (
+        district.roads.join(by_way[:count]),
+        district.channels.join(by_way[count:].reset_index(drop=True)),
+    )

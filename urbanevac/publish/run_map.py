@@ -1,0 +1,116 @@
+"""The planner's map of one run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from urbanevac.evacuation import Evacuation
+from urbanevac.gis.geometry import segments
+from urbanevac.outcome import FRUIN_LIMITS, STATUSES
+from urbanevac.publish.map_data import Packer, columns_of, route_forest
+from urbanevac.publish.page import OfflineMap
+from urbanevac.publish.run_layers import streets_layer, with_fates
+from urbanevac.routing.graph import Kind
+from urbanevac.routing.plan import Plan
+from urbanevac.wording import STATUS_WORDS
+
+MOST_CELLS = 150_000
+MOST_DOOR_PATHS = 5_000
+
+
+def run_map(evacuation: Evacuation) -> OfflineMap:
+    plan, district = evacuation.plan, evacuation.plan.district
+    packer = Packer(district)
+    buildings = district.buildings.assign(collapse_p=plan.collapse_p.round(4), outdoors=False)
+    origins = pd.concat([buildings, district.origins.assign(outdoors=True)], ignore_index=True)
+    origins = with_fates(evacuation, origins)
+    origins = origins.assign(
+        shelter=pd.Index(evacuation.shelters["id"]).get_indexer(origins["shelter"]),
+        last_arrival_s=origins["last_arrival_s"].round().astype("Int64"),
+        name=origins["name"].fillna(origins["address"]),
+        is_area=origins.area > 0,
+    )
+    shelters = evacuation.shelters.assign(is_area=evacuation.shelters.area > 0)
+    labels = shapely.get_coordinates(shelters.representative_point().to_numpy())
+    streets = streets_layer(evacuation).round({"reliability": 3})
+    focus = pd.concat([origins.geometry, shelters.geometry[shelters["assigned"] > 0]])
+    left_out = [status for status in STATUSES[1:] if origins[status].any()]
+    data = {
+        **packer.frame(focus.to_numpy()),
+        **packer.scenery(),
+        "origins": packer.table(
+            origins, "id", "name", "people", "collapse_p", "shelter", "last_arrival_s",
+            "outdoors", "is_area", *left_out,
+        ),
+        "leftOut": {status: STATUS_WORDS[status] for status in left_out},
+        "streets": packer.table(streets, "road", "name", "width", "reliability", "people"),
+        "shelters": {
+            **packer.table(shelters, "id", "name", "capacity", "arrived", "last_arrival_s", "is_area"),
+            "label": packer.points(labels),
+        },
+        "flows": _flows(evacuation, packer),
+        "routes": routes_data(plan, packer, origins["id"], plan.parties[plan.parties["first"] >= 0]),
+        "density": _density(evacuation, packer),
+        "hotSpots": packer.table(evacuation.hot_spots.head(10), "place", "peak", "duration_s"),
+    }  # fmt: skip
+    return OfflineMap("drawRun", ["run-map.js"], data, is_local=packer.is_local)
+
+
+def routes_data(
+    plan: Plan, packer: Packer, origin_ids: pd.Series, parties: pd.DataFrame
+) -> dict[str, Any]:
+    """The routes of some parties, by the row of their origin."""
+    node, following, first = route_forest(plan.path_nodes, plan.path_offsets)
+    used, node = np.unique(node, return_inverse=True)
+    origin = plan.network.starts.table["origin"].array[parties["start"].to_numpy()]
+    parties = parties.assign(
+        origin=pd.Index(origin_ids).get_indexer(origin),
+        step=first[parties.index],
+        time_s=parties["time_s"].round().astype(int),
+        length_m=parties["length_m"].round().astype(int),
+        placed=parties["placed"].astype(int),
+    )
+    return {
+        "nodes": packer.points(plan.network.xy[used]),
+        "node": node.tolist(),
+        "following": following.tolist(),
+        **columns_of(
+            parties, "origin", "step", "destination", "people", "placed", "time_s", "length_m"
+        ),
+    }
+
+
+def _flows(evacuation: Evacuation, packer: Packer) -> list[dict[str, Any]]:
+    """The edges that people walked, merged into one set of lines for each doubling of their number."""
+    network, people = evacuation.plan.network, evacuation.outcome.edge_people
+    edges = network.edges.assign(doublings=np.log2(np.maximum(people, 1)).astype(int))[people > 0]
+    to_doors = edges["kind"] == Kind.CONNECTOR
+    if to_doors.sum() > MOST_DOOR_PATHS:
+        edges = edges[~to_doors | (edges["doublings"] > 5)]
+    flows = []
+    for doublings, own in edges.groupby("doublings"):
+        lines = shapely.multilinestrings(segments(network.xy[own["a"]], network.xy[own["b"]]))
+        merged = np.array([shapely.line_merge(lines)], object)
+        flows.append({"people": 2**doublings, "shape": packer.shapes(merged)[0]})
+    return flows
+
+
+def _density(evacuation: Evacuation, packer: Packer) -> dict[str, Any] | None:
+    """The cells above Fruin's level A, made coarser until a page can hold them."""
+    if (cells := evacuation.outcome.cells) is None:
+        return None
+    cells, size = cells[cells["peak"] > FRUIN_LIMITS[0]], evacuation.outcome.cell_m
+    while (
+        len(peaks := cells.groupby([cells["y"] // size, cells["x"] // size])["peak"].max())
+        > MOST_CELLS
+    ):
+        size *= 2
+    centres = (peaks.index.to_frame()[["x", "y"]].to_numpy() + 0.5) * size
+    return {
+        "size": size,
+        "limits": FRUIN_LIMITS,
+        "centres": packer.points(centres),
+        "level": np.searchsorted(FRUIN_LIMITS, peaks).tolist(),
+    }
