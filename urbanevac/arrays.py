@@ -35,7 +35,8 @@ def apportion(weights: Floats, total: int) -> Ints:
     would give a small crowd to the largest buildings alone.
     """
     running = np.cumsum(weights, dtype=float)
-    return np.diff(np.floor(running / running[-1] * total + 0.5), prepend=0).astype(np.int64)
+    whole: Ints = np.floor(running / running[-1] * total + 0.5).astype(np.int64)
+    return np.diff(whole, prepend=0)
 
 
 def cross(a: Floats, b: Floats) -> Floats:

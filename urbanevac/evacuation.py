@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,18 +13,18 @@ from urbanevac import caveats
 from urbanevac.gis.crs import crs_name
 from urbanevac.hot_spots import channel_flows, find_hot_spots
 from urbanevac.outcome import SHELTERED, STATUSES, Outcome
+from urbanevac.result import SUMMARY_FORMAT, Result
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
 if TYPE_CHECKING:
     import folium
 
-SUMMARY_FORMAT = 1
 HOT_SPOTS_LISTED = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evacuation:
+class Evacuation(Result):
     """A plan, and what happened when it was walked."""
 
     scenario: Scenario
@@ -34,7 +33,7 @@ class Evacuation:
 
     @cached_property
     def people(self) -> pd.DataFrame:
-        """A row each: `id, origin, shelter, status, depart_s, arrive_s`; `profile` if any are set."""
+        """A row each: `id, origin, shelter, status, depart_s, arrive_s`, and any `profile`."""
         people, network = self.outcome.people, self.plan.network
         start = self.plan.parties["start"].to_numpy()[people["party"]]
         table = pd.DataFrame(
@@ -66,7 +65,7 @@ class Evacuation:
 
     @cached_property
     def hot_spots(self) -> GeoDataFrame:
-        """The jams, worst first: `place`, `peak` density, `duration_s`, crowd `pressure` and more."""
+        """The jams, worst first: `place`, `peak` density, `duration_s` and crowd `pressure`."""
         return find_hot_spots(self.outcome, self.plan.district)
 
     @cached_property
@@ -109,11 +108,15 @@ class Evacuation:
 
         return run_map(self)
 
-    def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the page, tables and GIS files into a folder, and return the page's path."""
-        from urbanevac.publish.run_files import save_run
+    def _page(self) -> str:
+        from urbanevac.publish.run_page import run_page
 
-        return save_run(self, Path(folder))
+        return run_page(self)
+
+    def _write(self, folder: Path) -> None:
+        from urbanevac.publish.run_files import write_run
+
+        write_run(self, folder)
 
     def __repr__(self) -> str:
         people = self.summary["people"]

@@ -22,6 +22,8 @@ Records = NDArray[Any]
 
 # A Python literal would make numba compute in double precision, at half the vector width.
 f32 = np.float32
+# numba compiles a function anew for each width of integer, and for each literal one, it is given.
+i64: Any = np.int64
 ZERO, HALF, ONE, TINY = f32(0), f32(0.5), f32(1), f32(1e-6)
 FAR = f32(1e9)  # kernels assume finite numbers, so this stands in for infinity
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from urbanevac.arrays import Floats, apportion
-from urbanevac.scenario import BUILT_IN_PROFILES, People, Profile
+from urbanevac.scenario.people import BUILT_IN_PROFILES, People, Profile
 
 CUT_DEVIATIONS = 2.5
 SLOWEST = 0.1  # m/s; a wide distribution would otherwise give people who never arrive

@@ -2,15 +2,17 @@
 
 import io
 import sys
+from importlib import import_module
 
-from urbanevac.cli import district
 from urbanevac.cli.options import app
 from urbanevac.cli.terminal import complain
 from urbanevac.errors import UrbanevacError
 
-__all__ = ["app", "district", "main"]
-
 BAD_INPUT = 2
+
+# Importing a module registers its commands, in the order in which the help lists them.
+for _commands in ("run", "inputs", "safety"):
+    import_module(f"urbanevac.cli.{_commands}")
 
 
 def main() -> None:

@@ -4,19 +4,22 @@ import inspect
 import re
 import tomllib
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, fields
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 import urbanevac
-from urbanevac.cli.terminal import showing_progress
+from urbanevac.cli.terminal import show_ending, show_json, showing_progress
 from urbanevac.errors import InputError
 
 if TYPE_CHECKING:
     from urbanevac.gis.district import District
+    from urbanevac.result import Result
+    from urbanevac.studies.repeats import Repeats
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -54,6 +57,16 @@ class Shared:
     engine: Annotated[str | None, option("crowd (default), or none to plan only.")] = None
     seed: Annotated[int | None, option("Source of all randomness; 0 by default.")] = None
     threads: Annotated[int | None, option("How many cores to use; all by default.")] = None
+    runs: Annotated[int | None, option("How many times to repeat each case.")] = None
+    scheduler: Annotated[
+        str | None, option("Run the repeats on this Dask cluster.", metavar="ADDRESS")
+    ] = None
+    bbox: Annotated[
+        str | None, option("Keep only this part of the district.", metavar="W,S,E,N")
+    ] = None
+    boundary: Annotated[
+        Path | None, option("Keep only what is in this polygon.", metavar="FILE")
+    ] = None
     trajectories: Annotated[bool, option("Also write everyone's path.", "--trajectories")] = False
     settings: Annotated[
         list[str] | None,
@@ -75,6 +88,8 @@ class Shared:
             "hazard.intensity": self.intensity,
             "plan.method": self.plan,
             "seed": self.seed,
+            "area.bbox": self.bbox and self.bbox.split(","),
+            "area.boundary": self.boundary,
             "simulation.engine": self.engine,
             "simulation.threads": self.threads,
             "simulation.trajectories": self.trajectories or None,
@@ -83,7 +98,7 @@ class Shared:
         return dict(map(_setting, self.settings or [])) | given
 
     def load(self, source: Path | None) -> "District":
-        from urbanevac.scenario import Layers
+        from urbanevac.scenario.district import Layers
 
         files = {name: getattr(self, name) for name in Layers.model_fields}
         if not (source or self.place or any(files.values())):
@@ -96,26 +111,52 @@ class Shared:
         slug = re.sub(r"[^\w-]+", "-", (name or "").lower()).strip("-")[:80] or "district"
         return self.out or Path("outputs") / (slug + suffix)
 
+    def repeats(self, folder: Path) -> "Repeats":
+        """Where a study that writes to `folder` runs. Fails at once if it could not write there."""
+        from urbanevac.publish.folder import check_results_folder
+        from urbanevac.studies.repeats import Repeats
 
-def command(*, without: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Register a function whose first argument is `Shared`, less the options named in `without`."""
+        check_results_folder(folder)
+        return Repeats(self.scheduler or self.threads, keep=folder / ".finished-runs")
+
+    def publish(
+        self, result: "Result", folder: Path, show: Callable[[dict[str, Any]], None]
+    ) -> None:
+        """Save a result, and print its summary as JSON or through `show`."""
+        page = result.save(folder)
+        if self.as_json:
+            show_json(result.summary)
+        else:
+            show(result.summary)
+            show_ending(result.summary, page)
+
+
+def command(*, hiding: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Register a function whose first argument is `Shared`.
+
+    The options named in `hiding` mean nothing to it. They are accepted, so that a script can pass
+    the same ones to every command, but left out of its help.
+    """
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         own = list(inspect.signature(function).parameters.values())[1:]
-        omitted = {*without.split(), *(parameter.name for parameter in own)}
-        shared = [field for field in fields(Shared) if field.name not in omitted]
+        added = []
+        for field in fields(Shared):
+            if field.name not in (parameter.name for parameter in own):
+                kind, details = get_args(field.type)
+                details = copy(details)
+                details.hidden = field.name in hiding.split()
+                keyword, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[kind, details]
+                added.append(
+                    inspect.Parameter(
+                        field.name, keyword, default=field.default, annotation=annotation
+                    )
+                )
 
         def run(**values: Any) -> None:
             with showing_progress():
-                function(
-                    Shared(**{field.name: values.pop(field.name) for field in shared}), **values
-                )
+                function(Shared(**{one.name: values.pop(one.name) for one in added}), **values)
 
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        added = [
-            inspect.Parameter(one.name, keyword, default=one.default, annotation=one.type)
-            for one in shared
-        ]
         run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
         run.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
         app.command(function.__name__, help=function.__doc__)(run)

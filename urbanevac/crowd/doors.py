@@ -9,7 +9,7 @@ from urbanevac.crowd.floor import Floor, in_sight
 from urbanevac.crowd.neighbours import COLUMN_BITS, Neighbours, first_from, key_at
 from urbanevac.crowd.state import REFUSED, SHELTERED, WALKING
 from urbanevac.crowd.wayfinding import Routes, arc_after, head_for
-from urbanevac.kernels import FAR, ONE, ZERO, Record, Records, f32, helper, hypot, inline
+from urbanevac.kernels import FAR, ONE, ZERO, Record, Records, f32, helper, hypot, i64, inline
 
 DOORWAY_ROOM_M = f32(0.45)
 STANDING_ROOM_M = f32(0.25)  # those outdoors were there all along, so they need less
@@ -84,11 +84,11 @@ def _has_room(floor: Floor, near: Neighbours, walkers: Records, count: int, pers
 def _step_out(routes: Routes, walker: Record, person: Record, number: int, now_s: float) -> None:
     person.status, person.depart_s = WALKING, now_s
     walker.person, walker.level, walker.shares = number, person.level, 1 << person.level
-    walker.x, walker.y, walker.target_x, walker.target_y = person.x, person.y, person.x, person.y
+    walker.x, walker.y, walker.way_x, walker.way_y = person.x, person.y, ZERO, ZERO
     walker.vx = walker.vy = walker.heading_x = walker.heading_y = ZERO
     walker.speed, walker.radius = person.speed, person.radius
     walker.clearance = walker.blocked_s = ZERO
-    head_for(routes, walker, person, np.int64(routes.planned[person.cursor]))
+    head_for(routes, walker, person, i64(routes.planned[person.cursor]))
 
 
 @helper
@@ -117,7 +117,7 @@ def let_in(
 @inline
 def _send_on(doors: Doors, routes: Routes, person: Record) -> bool:
     """Give someone the nearest goal that still has room, if there is one."""
-    node, best, best_time = np.int64(routes.arcs[person.arc].head), -1, np.float64(FAR)
+    node, best, best_time = i64(routes.arcs[person.arc].head), -1, np.float64(FAR)
     for goal in range(len(doors.room)):
         if doors.room[goal] > 0 and routes.time_s[goal, node] < best_time:
             best, best_time = goal, routes.time_s[goal, node]

@@ -49,9 +49,6 @@ SIGHT_M = f32(2)
 WALL_REACH = f32(6)  # in units of B, beyond which a wall's repulsion is dropped
 WALL_GAP_M = f32(0.04)  # no centre comes nearer to a wall, whatever pushes it
 WALLS_AT_ONCE = 6
-SIDE_FADE = f32(8)  # how fast someone beyond `shoulder_m` to the side ceases to be in the way
-ANTICIPATION_S = f32(0.4)
-KEEP_RIGHT_M = f32(0.1)
 TURNING_S = f32(0.2)
 BLOCKED_SPEED = f32(0.12)
 IDLE_REVIEW_SPEED = f32(0.4)  # standing still brings on the next look at the way, too
@@ -91,10 +88,10 @@ def step_block(
 ) -> None:  # fmt: skip
     """Advance `count` walkers from slot `first`, writing them `into` the other buffer."""
     x, y, vx, vy = read_fields(walkers, first, MOTION)
-    target_x, target_y, radius, blocked_s = read_fields(walkers, first, INTENT)
+    to_x, to_y, radius, blocked_s = read_fields(walkers, first, INTENT)
     heading_x, heading_y, clearance, review_m = read_fields(walkers, first, BEARING)
     speed, person, level, shares = read_fields(walkers, first, IDENTITY)
-    way_x, way_y = _unit(target_x - x, target_y - y)
+    way_x, way_y = _unit(to_x, to_y)
     body = Body(x, y, vx, vy, heading_x, heading_y, way_x, way_y, speed)
     present, nothing = (1 << count) - 1, spread(ZERO)
 
@@ -106,7 +103,7 @@ def step_block(
         depth = _find_walls(floor, model, walkers, first, by_a_wall, scratch)
         clearance = load(scratch.clearance, 0)
         total, wall_x, wall_y = _feel_walls(model, body, radius, total, scratch, depth)
-    if model.steering > 0:
+    if model.time_gap_s > 0:
         heading_x, heading_y = _steer(model, body, turn, wall_x, wall_y)
     else:
         heading_x, heading_y = way_x, way_y
@@ -120,8 +117,9 @@ def step_block(
     review_m -= max(stride, IDLE_REVIEW_SPEED * model.dt_s)
     is_blocked = vx * way_x + vy * way_y < min(HALF * speed, BLOCKED_SPEED)
     blocked_s = max(blocked_s + where(is_blocked, ONE, -HALF) * model.dt_s, ZERO)
-    write_fields(into, first, MOTION, x + vx * model.dt_s, y + vy * model.dt_s, vx, vy)
-    write_fields(into, first, INTENT, target_x, target_y, radius, blocked_s)
+    dx, dy = vx * model.dt_s, vy * model.dt_s
+    write_fields(into, first, MOTION, x + dx, y + dy, vx, vy)
+    write_fields(into, first, INTENT, to_x - dx, to_y - dy, radius, blocked_s)
     write_fields(into, first, BEARING, heading_x, heading_y, clearance, review_m)
     write_fields(into, first, IDENTITY, speed, person, level, shares)
 
@@ -182,7 +180,8 @@ def _feel_people(
         # An empty place in a list holds the walker, for whom n is zero and nothing is ahead.
         square = dx * dx + dy * dy + TINY
         inverse = ONE / sqrt(square)
-        overlap = load(block.contact, rank * LANES) - square * inverse
+        contact = load(block.contact, rank * LANES)
+        overlap = contact - square * inverse
         ahead = dx * body.heading_x + dy * body.heading_y
         front = HALF * (ONE - model.rear_weight) * model.repulsion
         strength = model.repulsion - front + front * ahead * inverse
@@ -192,24 +191,26 @@ def _feel_people(
         )  # fmt: skip
         if model.time_gap_s > 0:
             aside = abs(dy * body.heading_x - dx * body.heading_y)
-            free = SIDE_FADE * max(aside - model.shoulder_m, ZERO) - overlap
+            free = model.side_fade * max(aside - model.in_file * contact, ZERO) - overlap
             gap = where(ahead > ZERO, min(gap, free), gap)
-            turn += _dodge(model, body, dx, dy, vx, vy)
+            turn += _dodge(model, body, dx, dy, vx, vy, load(block.opposed, rank * LANES))
     return total, gap, turn
 
 
 @inline
-def _dodge(model: Model, body: Body, dx: Lanes, dy: Lanes, vx: Lanes, vy: Lanes) -> Lanes:
+def _dodge(
+    model: Model, body: Body, dx: Lanes, dy: Lanes, vx: Lanes, vy: Lanes, opposed: Lanes
+) -> Lanes:
     """How much to bear left because of someone at (dx, dy). Head on, people keep right."""
     along = dx * body.way_x + dy * body.way_y
-    # 0 for someone as fast as we want to be, 1 if they stand, 2 if they come at us.
-    closing = clamp(ONE - (vx * body.way_x + vy * body.way_y) * (ONE / body.speed), ZERO, f32(2))
-    left = (dy + ANTICIPATION_S * vy) * body.way_x - (dx + ANTICIPATION_S * vx) * body.way_y
-    in_the_way = max(ONE - abs(left) / model.steering_width_m, ZERO) * max(
-        ONE - along / SIGHT_M, ZERO
-    )
-    side = clamp((left + KEEP_RIGHT_M * max(closing - ONE, f32(0.1))) * f32(-20), -ONE, ONE)
-    return where(along > ZERO, closing * in_the_way * side, ZERO)
+    slower = clamp(ONE - (vx * body.way_x + vy * body.way_y) * (ONE / body.speed), ZERO, ONE)
+    left = (dy + model.anticipation_s * vy) * body.way_x - (
+        dx + model.anticipation_s * vx
+    ) * body.way_y
+    in_the_way = max(ONE - abs(left) / model.steering_width_m, ZERO) * (ONE - along / SIGHT_M)
+    side = clamp((left + model.keep_right_m * opposed + f32(0.01)) * f32(-20), -ONE, ONE)
+    urge = model.overtaking * slower + model.giving_way * opposed
+    return where(along > ZERO, urge * max(in_the_way, ZERO) * side, ZERO)
 
 
 @helper
@@ -277,7 +278,7 @@ def _steer(
     model: Model, body: Body, turn: Lanes, wall_x: Lanes, wall_y: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The new heading: towards the target, round people, and along a wall instead of into it."""
-    turn = clamp(model.steering * turn, f32(-2), f32(2))
+    turn = clamp(turn, f32(-2), f32(2))
     x, y = body.way_x - turn * body.way_y, body.way_y + turn * body.way_x
     into_wall = max(x * wall_x + y * wall_y, ZERO) * f32(0.9)
     x, y = _unit(x - into_wall * wall_x, y - into_wall * wall_y)
@@ -323,3 +324,4 @@ def _stop_at_walls(floor: Floor, model: Model, before: Record, after: Record) ->
     if not is_free:
         vx = vy = ZERO
     after.x, after.y, after.vx, after.vy = x + vx * model.dt_s, y + vy * model.dt_s, vx, vy
+    after.way_x, after.way_y = before.way_x - vx * model.dt_s, before.way_y - vy * model.dt_s

@@ -24,12 +24,17 @@ class Model(NamedTuple):
     most_radius_m: Real
     rear_weight: Real = 1.0  # repulsion from someone behind, as a share of that from ahead
     foresight: Real = 0.0  # how much further people look ahead than behind, 0 to 0.25
-    time_gap_s: Real = 0.0  # T in v ≤ gap / T; 0 for no limit
-    shoulder_m: Real = 0.0  # someone this far to the side is still squarely in the way
+    time_gap_s: Real = 0.0  # T in v ≤ gap / T. 0 switches off this limit and all that follows
+    in_file: Real = 0.0  # how far aside, in contact distances, someone is squarely in the way
+    side_fade: Real = 0.0  # metres of gap that each further metre aside is worth
     creep_speed: Real = 0.0  # m/s at which people shuffle on however small the gap
-    steering: Real = 0.0  # strength of the turn away from slower and oncoming people
-    steering_width_m: Real = 1.0  # sideways distance at which they no longer matter
-    squeeze: Real = 0.0  # share of their width that opposed people give up when blocked
+    overtaking: Real = 0.0  # strength of the turn away from slower people
+    giving_way: Real = 0.0  # and from oncoming ones
+    steering_width_m: Real = 1.0  # how far aside they still matter
+    anticipation_s: Real = 0.0  # how far ahead their sideways movement is foreseen
+    keep_right_m: Real = 0.0  # oncoming people this far to the right are still passed on the right
+    shoulder_turn: Real = 0.0  # share of their width that people give up to pass each other
+    squeeze: Real = 0.0  # and the further share when they have long been stuck
 
     def single_precision(self) -> "Model":
         return Model(*map(f32, self))
@@ -37,7 +42,7 @@ class Model(NamedTuple):
 
 MODELS = {
     "calibrated": Model(
-        dt_s=0.1,
+        dt_s=0.15,
         relaxation_s=0.3,
         repulsion=1.5,
         repulsion_range_m=0.08,
@@ -49,12 +54,17 @@ MODELS = {
         most_radius_m=0.21,
         rear_weight=0.3,
         foresight=0.25,
-        time_gap_s=0.6,
-        shoulder_m=0.25,
+        time_gap_s=0.8,
+        in_file=0.65,
+        side_fade=6.0,
         creep_speed=0.15,
-        steering=0.6,
+        overtaking=0.6,
+        giving_way=1.5,
         steering_width_m=0.6,
-        squeeze=0.5,
+        anticipation_s=0.4,
+        keep_right_m=0.25,
+        shoulder_turn=0.15,
+        squeeze=0.55,
     ),
     # Zhou et al. 2019, Table 5.
     "zhou2019": Model(

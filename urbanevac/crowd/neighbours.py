@@ -21,7 +21,7 @@ from urbanevac.crowd.simd import (
     store,
     where,
 )
-from urbanevac.crowd.state import INTENT, MOTION
+from urbanevac.crowd.state import INTENT
 from urbanevac.kernels import (
     FAR,
     ONE,
@@ -33,6 +33,7 @@ from urbanevac.kernels import (
     clamp,
     f32,
     helper,
+    i64,
     inline,
     layout,
     records,
@@ -45,9 +46,15 @@ STRIP_M = f32(2)
 COLUMN_BITS = 20  # a key is the strip, then the whole metres eastwards
 PATIENCE_S = f32(8)
 
-# The neighbours of one block of walkers as [lane, rank], and as [rank, lane] the distance at
-# which each would touch. A walker's own slot fills the rest of their list.
-BLOCK = layout(other=(np.int32, LANES * LANES), contact=(f32, MOST * LANES), depth=np.int64)
+# The neighbours of one block of walkers as [lane, rank]; a walker's own slot fills the rest of
+# their list. Then as [rank, lane]: the distance at which each would touch, and how far they are
+# going the opposite way, from 0 to 1.
+BLOCK = layout(
+    other=(np.int32, LANES * LANES),
+    contact=(f32, MOST * LANES),
+    opposed=(f32, MOST * LANES),
+    depth=np.int64,
+)
 SHORTLIST = layout(other=(f32, CANDIDATES + LANES), score=(f32, CANDIDATES + LANES))
 
 
@@ -143,7 +150,7 @@ def list_neighbours(
     for number in range(first_block, end_block):
         block, depth = near.blocks[number], 0
         for slot in range(number * LANES, (number + 1) * LANES):
-            found = np.int64(0)
+            found = i64(0)
             if slot < count:
                 walker, key = walkers[np.uint64(slot)], near.keys[np.uint64(slot)]
                 below, found = _search(
@@ -162,7 +169,7 @@ def list_neighbours(
             store(block.other, slot % LANES * LANES, others)
             depth = max(depth, found)
         block.depth = depth
-        _measure_contacts(model, walkers, number * LANES, block)
+        _size_up(model, walkers, number * LANES, block)
 
 
 @inline
@@ -237,23 +244,18 @@ def _is_within(shortlist: Record, first: int, found: int, limit: Real) -> Lanes:
 
 
 @inline
-def _measure_contacts(model: Model, walkers: Records, first: int, block: Record) -> None:
-    """People who block each other turn sideways, and the longer it lasts the closer they pass."""
-    x, y, _, _ = read_fields(walkers, first, MOTION)
-    target_x, target_y, radius, blocked_s = read_fields(walkers, first, INTENT)
-    way_x, way_y = target_x - x, target_y - y
-    may_squeeze = model.squeeze > 0 and bits(blocked_s > ZERO) != 0
+def _size_up(model: Model, walkers: Records, first: int, block: Record) -> None:
+    """People who meet turn their shoulders, and the longer they are stuck the closer they pass."""
+    way_x, way_y, radius, blocked_s = read_fields(walkers, first, INTENT)
     for rank in range(block.depth):
         their_x, their_y, their_radius, their_blocked_s = gather_fields(
             walkers, block.other, rank, INTENT
         )
-        contact = radius + their_radius
-        if may_squeeze:
-            other_x, other_y, _, _ = gather_fields(walkers, block.other, rank, MOTION)
-            their_x, their_y = their_x - other_x, their_y - other_y
-            lengths = (way_x * way_x + way_y * way_y) * (their_x * their_x + their_y * their_y)
-            alike = (way_x * their_x + way_y * their_y) / sqrt(lengths + TINY)
-            both_s = min(blocked_s, their_blocked_s)
-            opposed = clamp(f32(0.3) - alike, ZERO, ONE)
-            contact *= ONE - model.squeeze * opposed * both_s / (both_s + PATIENCE_S)
-        store(block.contact, rank * LANES, contact)
+        lengths = (way_x * way_x + way_y * way_y) * (their_x * their_x + their_y * their_y)
+        opposed = clamp(
+            f32(-1.5) * (way_x * their_x + way_y * their_y) / sqrt(lengths + TINY), ZERO, ONE
+        )
+        both_s = min(blocked_s, their_blocked_s)
+        given_up = model.shoulder_turn + model.squeeze * both_s / (both_s + PATIENCE_S)
+        store(block.contact, rank * LANES, (radius + their_radius) * (ONE - opposed * given_up))
+        store(block.opposed, rank * LANES, opposed)

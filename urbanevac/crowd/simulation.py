@@ -14,6 +14,7 @@ from urbanevac.behaviour.people import draw_people, stream
 from urbanevac.crowd import neighbours
 from urbanevac.crowd.crew import work_together
 from urbanevac.crowd.doors import Doors
+from urbanevac.crowd.floor import TILE_M
 from urbanevac.crowd.forces import SCRATCH
 from urbanevac.crowd.meters import meters_for
 from urbanevac.crowd.model import BEAT_S, MODELS, Model
@@ -23,7 +24,6 @@ from urbanevac.crowd.stage import Stage
 from urbanevac.crowd.state import PERSON, TALLY, WALKER
 from urbanevac.crowd.stepping import Crowd, advance
 from urbanevac.crowd.wayfinding import ARC, FLOW_BIN_S, Counts
-from urbanevac.crowd.floor import TILE_M
 from urbanevac.kernels import Records, records
 from urbanevac.scenario import Scenario
 

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from urbanevac.arrays import Ints
 from urbanevac.crowd.crew import DISMISSED, FINISHED, OFFERED, add, claim, offer, read
 from urbanevac.crowd.doors import Doors, let_in, let_out
@@ -14,7 +12,7 @@ from urbanevac.crowd.model import Model
 from urbanevac.crowd.neighbours import Neighbours, list_neighbours, sort_walkers
 from urbanevac.crowd.simd import LANES
 from urbanevac.crowd.wayfinding import Counts, Routes, review
-from urbanevac.kernels import Record, Records, kernel, view
+from urbanevac.kernels import Record, Records, i64, kernel, view
 
 
 class Crowd(NamedTuple):
@@ -63,7 +61,7 @@ def _keep_house(
     count = let_out(doors, floor, routes, near, crowd.people, walkers, tally, now_s, beat_s)
     for walker in walkers[tally.walkers : count]:
         person = crowd.people[walker.person]
-        review(floor, routes, counts, walker, person, np.int64(0), now_s)
+        review(floor, routes, counts, walker, person, i64(0), now_s)
         # Even those who start inside their goal are let in with the rest, a beat from now.
         walker.speed = person.speed
     tally.side = 1 - tally.side

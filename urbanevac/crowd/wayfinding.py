@@ -2,7 +2,7 @@
 
 A route is a chain of arcs, each of which lies on walkable ground. On a street a person keeps to a
 lane of their own; on open ground they make straight for the furthest node in sight. A target is
-always in plain sight, and from an arc's end the next arc always is, so nobody is left facing a wall.
+always in plain sight, and from an arc's end the next arc always is, so nobody faces a wall.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from urbanevac.kernels import (
     f32,
     helper,
     hypot,
+    i64,
     inline,
     layout,
 )
@@ -95,7 +96,7 @@ def arc_after(routes: Routes, person: Record, node: int) -> int:
     arc = routes.first_arc[node]
     while routes.arcs[arc].head != following:
         arc += 1
-    return int(np.int64(arc))
+    return int(i64(arc))
 
 
 @helper
@@ -119,7 +120,7 @@ def review(
         elif not _carries_on(left, arc):
             person.lane = person.usual_lane
         walker.level = arc.level
-        person.arc, person.next_arc = person.next_arc, arc_after(routes, person, np.int64(arc.head))
+        person.arc, person.next_arc = person.next_arc, arc_after(routes, person, i64(arc.head))
 
     arc = routes.arcs[person.arc]
     walker.speed = person.speed * arc.pace
@@ -130,7 +131,7 @@ def review(
     if not _aim_at_goal(floor, routes, walker, person):
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
-        distance = hypot(walker.target_x - walker.x, walker.target_y - walker.y)
+        distance = hypot(walker.way_x, walker.way_y)
         walker.review_m = min(f32(0.6) * distance - f32(0.3), LOOK_FAR_M)
     _share_levels(routes, walker, person)
 
@@ -169,7 +170,7 @@ def _aim(floor: Floor, walker: Record, point: tuple[Real, Real], margin: Real) -
     """Make a point the target if it is in sight."""
     if not in_sight(floor, walker.level, walker.x, walker.y, point[0], point[1], margin):
         return False
-    walker.target_x, walker.target_y = point
+    walker.way_x, walker.way_y = point[0] - walker.x, point[1] - walker.y
     return True
 
 
@@ -279,7 +280,7 @@ def _find_the_way(floor: Floor, routes: Routes, walker: Record, person: Record) 
                     best, best_time = number, time
         if best >= 0:
             person.cursor = -1
-            head_for(routes, walker, person, np.int64(best))
+            head_for(routes, walker, person, i64(best))
             return
     # With no node in sight they keep their last target, and the walls guide them.
 
@@ -312,8 +313,8 @@ def _aim_at_goal(floor: Floor, routes: Routes, walker: Record, person: Record) -
         return False
     walker.review_m = min(f32(0.7) * distance - f32(0.3), LOOK_FAR_M)
     # A little past the edge, so that they walk in at full stride.
-    walker.target_x += (point[0] - walker.x) / distance * HALF
-    walker.target_y += (point[1] - walker.y) / distance * HALF
+    walker.way_x *= ONE + HALF / distance
+    walker.way_y *= ONE + HALF / distance
     return True
 
 

@@ -1,10 +1,13 @@
 """The district: every layer read, checked, completed and in true metres."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
@@ -54,6 +57,16 @@ class District:
     @property
     def people(self) -> int:
         return int(self.buildings["people"].sum() + self.origins["people"].sum())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for the same layers and settings, in any process."""
+        digest = hashlib.sha256(
+            self.scenario.model_dump_json(exclude={"simulation": {"threads"}}).encode()
+        )
+        for layer in self.layers.values():
+            digest.update(pd.util.hash_pandas_object(layer.to_wkb(hex=True)).to_numpy().tobytes())
+        return digest.hexdigest()
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(layer):,} {name}" for name, layer in self.layers.items())

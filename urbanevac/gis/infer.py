@@ -10,7 +10,8 @@ from urbanevac.errors import InputError
 from urbanevac.gis.geometry import points_along, segments, split_at_vertices, without
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.roads import levels, usual_widths
-from urbanevac.scenario import MAX_PEOPLE, Scenario
+from urbanevac.scenario import Scenario
+from urbanevac.scenario.people import MAX_PEOPLE
 
 UNOCCUPIED = [
     "barn", "bunker", "carport", "construction", "container", "farm_auxiliary", "garage", "garages",
@@ -145,7 +146,7 @@ def with_capacities(
         shelters.geometry[measured].to_numpy(), buildings, obstacles, scenario.hazard.debris_reach
     )
     per_person = scenario.shelters.area_per_person_m2
-    filled = _filled(shelters.assign(area=area), capacity=np.floor(area / per_person))
+    filled = _filled(shelters.assign(area=area.round(3)), capacity=area.round(3) / per_person)
     filled["capacity"] = np.floor(filled["capacity"])
     if count := (filled["capacity_inferred"] & filled["capacity"].notna()).sum():
         notes.assumptions.append(
@@ -216,4 +217,4 @@ def _usable_area(
     debris = shapely.buffer(footprints[near], reach[near], quad_segs=4)
     usable = shapely.area(without(shapes, np.concatenate([debris, obstacles.geometry])))
     indoors = shapely.area(without(shapes, footprints[near])) < 0.1 * shapely.area(shapes)
-    return np.where(indoors, shapely.area(shapes), usable).round(3)
+    return np.where(indoors, shapely.area(shapes), usable)

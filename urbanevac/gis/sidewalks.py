@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from urbanevac.arrays import Flags, Floats, Shapes, cross, norm
+from urbanevac.arrays import Flags, Floats, Ints, Shapes, cross, norm
 from urbanevac.gis.geometry import nearest_points, segments, split_at_vertices
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.roads import is_enclosed, levels, usual_widths
@@ -74,7 +74,7 @@ class _Streets:
     """The straight pieces of the streets that pavements may belong to."""
 
     def __init__(
-        self, a: Floats, b: Floats, road: Shapes, is_street: Flags, widths: Floats, lines: Shapes
+        self, a: Floats, b: Floats, road: Ints, is_street: Flags, widths: Floats, lines: Shapes
     ) -> None:
         own = is_street[road]
         self.road = road[own]
@@ -83,7 +83,7 @@ class _Streets:
         self.direction = (b - a)[own] / norm(b - a)[own, None]
         self.tree = shapely.STRtree(segments(a[own], b[own]))
 
-    def nearest(self, xy: Floats) -> tuple[Floats, Shapes]:
+    def nearest(self, xy: Floats) -> tuple[Floats, Ints]:
         points = shapely.points(xy)
         piece = self.tree.nearest(points)
         return nearest_points(points, self.tree.geometries[piece])[1], piece

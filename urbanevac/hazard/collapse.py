@@ -4,7 +4,7 @@ import numpy as np
 from geopandas import GeoDataFrame
 
 from urbanevac.arrays import Floats
-from urbanevac.scenario import Hazard
+from urbanevac.scenario.run import Hazard
 
 VULNERABILITY_INDEX = {"A": 0.90, "B": 0.74, "C": 0.58, "D": 0.42, "E": 0.26, "F": 0.10}
 

@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame
 from urbanevac.arrays import Floats, cross, norm
 from urbanevac.gis.geometry import nearest_points, points_along, segments
 from urbanevac.gis.streets import Streets
-from urbanevac.scenario import Hazard
+from urbanevac.scenario.run import Hazard
 
 SECTION_SPACING_M = 2.0
 

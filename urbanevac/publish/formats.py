@@ -17,7 +17,8 @@ from rasterio.windows import Window
 
 from urbanevac.arrays import Floats
 from urbanevac.outcome import Outcome
-from urbanevac.scenario import Scenario, Section, choices, sections
+from urbanevac.scenario import Scenario, choices, sections
+from urbanevac.scenario.section import Section
 
 RASTER_BLOCK = 256
 LEVEL_HEIGHT_M = 5.0

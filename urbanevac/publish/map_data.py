@@ -44,7 +44,8 @@ class Packer:
         offset = self._projected(xy) - self._origin
         if not self.is_local:
             offset[:, 0] = (offset[:, 0] + 180) % 360 - 180  # across the 180th meridian too
-        return np.round(offset / self.unit).astype(np.int64)
+        whole: Ints = np.round(offset / self.unit).astype(np.int64)
+        return whole
 
     def points(self, xy: Floats) -> list[int]:
         """x, y, then the steps to each further point."""

@@ -30,7 +30,7 @@ class Verbatim(Element):
 
 
 class OfflineMap(folium.Map):
-    """A map with Leaflet inlined. `draw` names the JavaScript function that fills it from `data`."""
+    """A map with Leaflet inlined. `draw` names the script function that fills it from `data`."""
 
     glyphicons_css = ""
 
@@ -55,7 +55,7 @@ class OfflineMap(folium.Map):
         figure.header.add_child(Verbatim(f"<style>{asset('map.css')}</style>"), name="map_css")
         for name in self._scripts:
             figure.header.add_child(Verbatim(f"<script>{asset(name)}</script>"), name=name)
-        super().render(**kwargs)
+        super().render(**kwargs)  # type: ignore[no-untyped-call]
         figure.script.add_child(Verbatim(self._call), name=f"draw_{self.get_name()}")
 
 

@@ -1,70 +1,25 @@
-"""The files that `run` and `init` write."""
+"""The files that `run` writes beside its page."""
 
 from pathlib import Path
 
 import shapely
 
-from urbanevac import progress
-from urbanevac.errors import OutputError
 from urbanevac.evacuation import Evacuation
-from urbanevac.gis.crs import crs_name
-from urbanevac.gis.district import District
-from urbanevac.gis.scenario_file import SCENARIO_FILE
 from urbanevac.publish import formats
-from urbanevac.publish.folder import PAGE, staged, writing_results
+from urbanevac.publish.inputs import save_inputs
 from urbanevac.publish.run_layers import result_layers
-from urbanevac.publish.run_page import run_page
-from urbanevac.scenario import Layers, Scenario
-
-INPUTS = "inputs.gpkg"
 
 
-def save_run(evacuation: Evacuation, folder: Path) -> Path:
-    progress.report("Writing the results")
+def write_run(evacuation: Evacuation, folder: Path) -> None:
     plan, outcome, scenario = evacuation.plan, evacuation.outcome, evacuation.scenario
-    with writing_results(folder, evacuation.summary) as draft:
-        layers = result_layers(evacuation)
-        formats.write_geopackage(layers, draft / "results.gpkg")
-        formats.write_csv(plan.od.round(3), draft / "od.csv")
-        formats.write_csv(evacuation.people, draft / "people.csv")
-        if outcome.cells is not None:
-            bounds = shapely.total_bounds(layers["walkable"].geometry.to_numpy())
-            formats.write_density(outcome, bounds, plan.district.crs, draft / "max_density.tif")
-            if scenario.simulation.trajectories:
-                fps = scenario.simulation.trajectory_fps
-                formats.write_trajectories(outcome, fps, draft / "trajectories.txt")
-        save_inputs(plan.district, scenario, draft)
-        (draft / PAGE).write_text(run_page(evacuation), encoding="utf-8")
-    return folder / PAGE
-
-
-def save_inputs(district: District, scenario: Scenario, folder: Path) -> None:
-    """The layers as read and the settings as used, so that the folder can be run again anywhere."""
-    formats.write_geopackage(district.given, folder / INPUTS)
-    formats.write_scenario(_reading(scenario, district, Path(INPUTS)), folder / SCENARIO_FILE)
-
-
-def save_editable(district: District, folder: Path) -> list[str]:
-    """Write the completed layers and a scenario for them. Returns the files' names."""
-    names = [SCENARIO_FILE, *(f"{name}.geojson" for name in district.layers)]
-    for name in names:
-        if (folder / name).exists():
-            raise OutputError(
-                folder / name, "it is already there", "Choose another folder with --out."
-            )
-    with staged(folder) as draft:
-        for name, layer in district.layers.items():
-            formats.write_geojson(layer, draft / f"{name}.geojson")
-        # The head counts are in the layers now, and a total would override edits to them.
-        scenario = _reading(district.scenario, district, None)
-        people = scenario.people.model_copy(update={"total": None})
-        formats.write_scenario(
-            scenario.model_copy(update={"people": people}), draft / SCENARIO_FILE
-        )
-    return names
-
-
-def _reading(scenario: Scenario, district: District, source: Path | None) -> Scenario:
-    return scenario.model_copy(
-        update={"source": source, "place": None, "layers": Layers(), "crs": crs_name(district.crs)}
-    )
+    layers = result_layers(evacuation)
+    formats.write_geopackage(layers, folder / "results.gpkg")
+    formats.write_csv(plan.od.round(3), folder / "od.csv")
+    formats.write_csv(evacuation.people, folder / "people.csv")
+    if outcome.cells is not None:
+        bounds = shapely.total_bounds(layers["walkable"].geometry.to_numpy())
+        formats.write_density(outcome, bounds, plan.district.crs, folder / "max_density.tif")
+        if scenario.simulation.trajectories:
+            fps = scenario.simulation.trajectory_fps
+            formats.write_trajectories(outcome, fps, folder / "trajectories.txt")
+    save_inputs(plan.district, scenario, folder)

@@ -41,20 +41,32 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
         **packer.frame(focus.to_numpy()),
         **packer.scenery(),
         "origins": packer.table(
-            origins, "id", "name", "people", "collapse_p", "shelter", "last_arrival_s",
-            "outdoors", "is_area", *left_out,
+            origins,
+            "id",
+            "name",
+            "people",
+            "collapse_p",
+            "shelter",
+            "last_arrival_s",
+            "outdoors",
+            "is_area",
+            *left_out,
         ),
         "leftOut": {status: STATUS_WORDS[status] for status in left_out},
         "streets": packer.table(streets, "road", "name", "width", "reliability", "people"),
         "shelters": {
-            **packer.table(shelters, "id", "name", "capacity", "arrived", "last_arrival_s", "is_area"),
+            **packer.table(
+                shelters, "id", "name", "capacity", "arrived", "last_arrival_s", "is_area"
+            ),
             "label": packer.points(labels),
         },
         "flows": _flows(evacuation, packer),
-        "routes": routes_data(plan, packer, origins["id"], plan.parties[plan.parties["first"] >= 0]),
+        "routes": routes_data(
+            plan, packer, origins["id"], plan.parties[plan.parties["first"] >= 0]
+        ),
         "density": _density(evacuation, packer),
         "hotSpots": packer.table(evacuation.hot_spots.head(10), "place", "peak", "duration_s"),
-    }  # fmt: skip
+    }
     return OfflineMap("drawRun", ["run-map.js"], data, is_local=packer.is_local)
 
 
@@ -83,7 +95,7 @@ def routes_data(
 
 
 def _flows(evacuation: Evacuation, packer: Packer) -> list[dict[str, Any]]:
-    """The edges that people walked, merged into one set of lines for each doubling of their number."""
+    """The edges that people walked, as one set of lines for each doubling of their number."""
     network, people = evacuation.plan.network, evacuation.outcome.edge_people
     edges = network.edges.assign(doublings=np.log2(np.maximum(people, 1)).astype(int))[people > 0]
     to_doors = edges["kind"] == Kind.CONNECTOR

@@ -56,7 +56,7 @@ class OpenGround:
             xy, sides = _corners(shape)
             self._link(graph.add_nodes(xy), sides, area, as_hubs=True)
         self.link(portals, as_hubs=True)
-        for area in np.flatnonzero([not len(hubs) for hubs in self._hubs]):
+        for area in np.flatnonzero([not len(hubs) for hubs in self._hubs]).tolist():
             middle = shapely.get_coordinates(shapely.point_on_surface(self.areas[area]))
             self.link(graph.add_nodes(middle), as_hubs=True)
 
@@ -126,7 +126,8 @@ def cut_streets_at(graph: Graph, outlines: Shapes) -> None:
 
 def _blocked(graph: Graph, barriers: shapely.STRtree) -> Ints:
     rows = np.flatnonzero(graph.edges["level"] == 0)
-    return rows[np.unique(barriers.query(graph.lines()[rows], "dwithin", CLEARANCE_M - 0.04)[0])]
+    near: Ints = barriers.query(graph.lines()[rows], "dwithin", CLEARANCE_M - 0.04)[0]
+    return rows[np.unique(near)]
 
 
 def _corners(area: shapely.Polygon) -> tuple[Floats, Floats]:

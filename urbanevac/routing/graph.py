@@ -67,7 +67,7 @@ class Graph:
             return rows
         a, b = self.edges["a"].to_numpy()[rows], self.edges["b"].to_numpy()[rows]
         from_a, from_b = norm(xy - self.xy[a]), norm(xy - self.xy[b])
-        node = np.where(from_a <= from_b, a, b)
+        node: Ints = np.where(from_a <= from_b, a, b)
         inner = np.flatnonzero(np.minimum(from_a, from_b) > SAME_POINT_M)
         if not len(inner):
             return node

@@ -64,7 +64,7 @@ class Plan:
                 "width": edges["width"].where(edges["kind"] != Kind.CROSSING),
                 "level": edges["level"],
                 "kind": np.array([kind.name.lower() for kind in Kind])[edges["kind"]],
-                "road": np.append(network.streets.ways["id"].to_numpy(object), None)[edges["way"]],
+                "road": edges["way"].map(network.streets.ways["id"]),
             }
         ).to_dict("records")
         a, b = edges["a"].tolist(), edges["b"].tolist()
@@ -85,7 +85,7 @@ class Plan:
 
     @cached_property
     def od(self) -> pd.DataFrame:
-        """`origin, shelter, time_s, length_m`. For an area, the mean over those who can get there."""
+        """`origin, shelter, time_s, length_m`. For an area, the mean over those who have a way."""
         starts = self.network.starts.table.query("node >= 0")
         times = self.costs.time_s[:, starts["node"]].T
         nearest_few = max(self.scenario.plan.od_rows // max(starts["origin"].nunique(), 1), 1)
@@ -112,7 +112,7 @@ class Plan:
 
     @cached_property
     def routes(self) -> GeoDataFrame:
-        """The routes of the people who have a place: `origin, shelter, people, length_m, time_s`."""
+        """The routes of those who have a place: `origin, shelter, people, length_m, time_s`."""
         placed = self.parties[self.parties["placed"]]
         routes = placed.assign(
             origin=self.network.starts.table["origin"].array[placed["start"].to_numpy()],
@@ -150,7 +150,7 @@ class Plan:
 
     def __repr__(self) -> str:
         placed = self.parties["people"][self.parties["placed"]].sum()
-        return f"<Plan {self.scenario.plan.method}: places for {placed:,} of {self.district.people:,} people>"
+        return f"<Plan: places for {placed:,} of {self.district.people:,} people>"
 
 
 def make_plan(district: District, network: Network, scenario: Scenario) -> Plan:

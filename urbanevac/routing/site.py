@@ -150,7 +150,9 @@ class Site:
         blockers = shapely.STRtree(self.ground.blockers)
         for row in np.unique(blockers.query(points, "dwithin", DOORSTEP_M - 0.02)[0]):
             near = blockers.geometries[blockers.query(points[row], "dwithin", MISPLACED_M + 1)]
-            room = points[row].buffer(MISPLACED_M) - shapely.union_all(grown(near, DOORSTEP_M))
+            room = shapely.buffer(points[row], MISPLACED_M) - shapely.union_all(
+                grown(near, DOORSTEP_M)
+            )
             if not room.is_empty:
                 points[row] = shapely.points(nearest_points(points[row], room)[1][0])
         return points

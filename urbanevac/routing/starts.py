@@ -1,4 +1,4 @@
-"""Where people set out: a door for each building, and a point for each patch of an outdoor crowd."""
+"""Where people set out: a door for each building, a point for each patch of an outdoor crowd."""
 
 from dataclasses import dataclass
 
@@ -162,7 +162,7 @@ def _off_the_ground(site: Site, shape: Geometry) -> Geometry:
 
 
 def _patches(spots: Floats, room: Geometry) -> tuple[Ints, Floats]:
-    """Group neighbours who can share a route. Returns each spot's patch, and the patches' centres."""
+    """Group neighbours who can share a route. Returns each spot's patch, and their centres."""
     side = max(np.sqrt(room.area / MOST_PATCHES), 2.0)
     patch, centres = np.full(len(spots), -1), np.empty((0, 2))
     square = np.unique(np.floor((spots - spots.min(axis=0)) / side), axis=0, return_inverse=True)[1]

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint validate bench
+
+demo: .venv/has-urbanevac
+	$(BIN)/urbanevac demo
+
+test: .venv/has-dev
+	$(BIN)/pytest
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: .venv/has-urbanevac
+	$(BIN)/urbanevac validate
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/crowd.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-urbanevac: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ .venv/has-urbanevac

@@ -1,0 +1,54 @@
+"""The commands for one evacuation: demo and run."""
+
+from typing import Any
+
+import urbanevac
+from urbanevac.cli.options import Shared, Source, command
+from urbanevac.cli.terminal import say, show_table
+from urbanevac.wording import STATUS_WORDS, duration, percent
+
+SHELTERS_SHOWN = 12
+
+
+@command(hiding="place runs scheduler")
+def demo(shared: Shared) -> None:
+    """Evacuate central Helsinki: 20,000 people in an earthquake exercise."""
+    run(shared, urbanevac.example("helsinki"))
+
+
+@command(hiding="runs scheduler")
+def run(shared: Shared, source: Source = None) -> None:
+    """Plan an evacuation, simulate it and publish the map."""
+    from urbanevac.publish.folder import check_results_folder
+
+    district = shared.load(source)
+    folder = shared.folder(district.scenario.name)
+    check_results_folder(folder)
+    shared.publish(urbanevac.simulate(urbanevac.plan(district)), folder, _show_run)
+
+
+def _show_run(summary: dict[str, Any]) -> None:
+    people, time = summary["people"], summary["time_s"]
+    for status, words in STATUS_WORDS.items():
+        if status != "sheltered" and people[status]:
+            say(f"{people[status]:,} people {words} ({status}).", "bold red")
+    share = percent(people["sheltered"] / people["total"])
+    say(f"{people['sheltered']:,} of {people['total']:,} people ({share}) reach safety.", "bold")
+    if people["sheltered"]:
+        half, most, last = (duration(time[key]) for key in ("p50", "p95", "max"))
+        say(f"Half of them by {half}, 95 % by {most}, the last at {last}.")
+    busiest = sorted(summary["shelters"], key=lambda shelter: -shelter["arrived"])
+    show_table(
+        ["Shelter", "Arrived", "Places", "Last arrival"],
+        (
+            [
+                shelter["name"] or shelter["id"],
+                shelter["arrived"],
+                "no limit" if shelter["capacity"] is None else shelter["capacity"],
+                duration(shelter["last_arrival_s"]),
+            ]
+            for shelter in busiest[:SHELTERS_SHOWN]
+        ),
+    )
+    if len(busiest) > SHELTERS_SHOWN:
+        say(f"… and {len(busiest) - SHELTERS_SHOWN:,} more shelters.")

@@ -1,0 +1,1 @@
+"""The crowd-safety commands: stampede, corridor and pillars."""

@@ -1,0 +1,46 @@
+"""Writing a district back out: to run again, or to edit."""
+
+from pathlib import Path
+
+from urbanevac.errors import OutputError
+from urbanevac.gis.crs import crs_name
+from urbanevac.gis.district import District
+from urbanevac.gis.scenario_file import SCENARIO_FILE
+from urbanevac.publish import formats
+from urbanevac.publish.folder import staged
+from urbanevac.scenario import Scenario
+from urbanevac.scenario.district import Layers
+
+INPUTS = "inputs.gpkg"
+
+
+def save_inputs(district: District, scenario: Scenario, folder: Path) -> None:
+    """The layers as read and the settings as used, so that the folder can be run again anywhere."""
+    formats.write_geopackage(district.given, folder / INPUTS)
+    formats.write_scenario(_reading(scenario, district, Path(INPUTS)), folder / SCENARIO_FILE)
+
+
+def save_editable(district: District, folder: Path) -> list[str]:
+    """Write the completed layers and a scenario for them. Returns the files' names."""
+    names = [SCENARIO_FILE, *(f"{name}.geojson" for name in district.layers)]
+    for name in names:
+        if (folder / name).exists():
+            raise OutputError(
+                folder / name, "it is already there", "Choose another folder with --out."
+            )
+    with staged(folder) as draft:
+        for name, layer in district.layers.items():
+            formats.write_geojson(layer, draft / f"{name}.geojson")
+        # The head counts are in the layers now, and a total would override edits to them.
+        scenario = _reading(district.scenario, district, None)
+        people = scenario.people.model_copy(update={"total": None})
+        formats.write_scenario(
+            scenario.model_copy(update={"people": people}), draft / SCENARIO_FILE
+        )
+    return names
+
+
+def _reading(scenario: Scenario, district: District, source: Path | None) -> Scenario:
+    return scenario.model_copy(
+        update={"source": source, "place": None, "layers": Layers(), "crs": crs_name(district.crs)}
+    )

@@ -1,0 +1,55 @@
+"""Settings for the hazard, the plan and the simulation."""
+
+from typing import Literal
+
+from urbanevac.scenario.section import Section, setting
+
+
+class Hazard(Section):
+    """The earthquake, and what it does to streets."""
+
+    intensity: float | None = setting(
+        None, "EMS-98 intensity. With none, only collapse_p causes damage.", ge=1, le=12
+    )
+    reliability: Literal["debris", "binomial"] = setting(
+        "debris", "`debris`: the chance that a strip stays open. `binomial`: Sun et al.'s formula."
+    )
+    debris_from_grade: int = setting(
+        5, "Lowest damage grade that sheds debris: 5 is collapse; 4 gives far more.", ge=4, le=5
+    )
+    debris_reach: float = setting(
+        0.5, "Reach of debris as a share of height; a rule of thumb.", ge=0, le=2
+    )
+    passable_width_m: float = setting(1, "A street with less than this free is closed.", gt=0)
+    min_speed_share: float = setting(
+        0.1, "Floor on R in V = V₀·R, so that a doubtful street stays a last resort.", gt=0, le=1
+    )
+
+
+class Planning(Section):
+    """Who goes where."""
+
+    method: Literal["nearest", "capacity"] = setting(
+        "capacity", "`capacity`: most people sheltered, then least time. `nearest`: the baseline."
+    )
+    od_rows: int = setting(
+        1_000_000, "Past this many pairs, od.csv lists only each origin's nearest shelters.", ge=1
+    )
+
+
+class Simulation(Section):
+    """How the plan is walked."""
+
+    engine: Literal["crowd", "none"] = setting(
+        "crowd", "`crowd` walks every person; `none` gives the plan's own times, without queues."
+    )
+    model: Literal["calibrated", "zhou2019", "panic"] = setting(
+        "calibrated", "Social-force parameters. The published two let too many through a door."
+    )
+    dt_s: float | None = setting(None, "Time step; by default the model's own.", ge=0.001, le=0.15)
+    time_limit_s: float = setting(
+        10_800, "People still walking then are `unfinished`.", gt=0, le=604_800
+    )
+    threads: int | None = setting(None, "By default all cores. Results do not depend on it.", ge=1)
+    trajectories: bool = setting(False, "Whether to record everyone's path.")
+    trajectory_fps: float = setting(1, "Recorded positions a second.", gt=0, le=100)

@@ -1,0 +1,1 @@
+"""Studies run the chain from plan to evacuation many times, and compare."""

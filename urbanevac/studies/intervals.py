@@ -1,0 +1,17 @@
+"""How sure a mean over repeats is."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+
+def ci95(values: ArrayLike) -> tuple[float, float] | None:
+    """Student's 95 % interval for the mean; None from a single value.
+
+    To compare two cases run on the same seeds, pass their differences.
+    """
+    sample = np.asarray(values, float)
+    if len(sample) < 2:
+        return None
+    half = stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / np.sqrt(len(sample))
+    return float(sample.mean() - half), float(sample.mean() + half)

@@ -1,0 +1,1 @@
+"""The crowd engine against measured crowds and the standard tests."""
