@@ -24,6 +24,14 @@ class Frame(NamedTuple):
     level: Ints
 
 
+class Playback(NamedTuple):
+    """Frames for a page. Frame `number` is at `number * interval_s`; empty ones are left out."""
+
+    frames: list[Frame]
+    interval_s: float
+    one_in: int  # it shows the people whose id this divides
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`people` has a row each, party by party: `party`, `profile`, `status`, `destination` (-1 for
@@ -40,6 +48,7 @@ class Outcome:
     channel_people: Ints | None = None  # [channel, time bin]: how many entered
     channel_bin_s: float = 0.0
     frames: list[Frame] = field(default_factory=list)
+    playback: Playback | None = None
     corner: Floats = field(default_factory=lambda: np.zeros(2))
     agent_steps: int = 0
     dt_s: float = 0.0

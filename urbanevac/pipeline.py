@@ -94,4 +94,4 @@ def simulate(
     from urbanevac.crowd.stage import build_stage
 
     progress.report("Laying out the ground")
-    return Evacuation(scenario, plan, walk(build_stage(plan), scenario))
+    return Evacuation(scenario, plan, walk(build_stage(plan), scenario, playback=True))

@@ -1,5 +1,7 @@
 """From a plan to its outcome, by walking every person."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,37 +12,26 @@ from urbanevac.crowd.model import Model
 from urbanevac.crowd.simulation import Simulation
 from urbanevac.crowd.stage import Stage
 from urbanevac.crowd.wayfinding import FLOW_BIN_S
-from urbanevac.outcome import Frame, Outcome
+from urbanevac.outcome import Outcome
+from urbanevac.recording import PlaybackRecorder, Recorder, run_watched
 from urbanevac.scenario import Scenario
 
 
-def walk(stage: Stage, scenario: Scenario, model: Model | None = None) -> Outcome:
-    """`model` takes the place of the scenario's parameter set, for fitting one."""
+def walk(
+    stage: Stage, scenario: Scenario, model: Model | None = None, *, playback: bool = False
+) -> Outcome:
+    """`model` takes the place of the scenario's parameter set."""
     simulation = Simulation(stage, scenario, model)
     settings = scenario.simulation
-    frames = record(simulation, settings.trajectory_fps) if settings.trajectories else []
-    simulation.run()
-    return outcome_of(simulation, frames)
+    tracks = Recorder(simulation.snapshot, 1 / settings.trajectory_fps)
+    film = PlaybackRecorder(simulation.snapshot, len(simulation.people))
+    run_watched(simulation, [tracks] * settings.trajectories + [film] * playback)
+    return replace(
+        outcome_of(simulation), frames=tracks.frames, playback=film.playback() if playback else None
+    )
 
 
-def record(simulation: Simulation, fps: float) -> list[Frame]:
-    """Run to the end, noting everyone's position `fps` times a second."""
-    frames, number = [], 0
-    while not simulation.is_over:
-        # The first step puts on the floor those who are there from the alarm.
-        simulation.run(max(number / fps, simulation.dt_s))
-        if simulation.time_s < number / fps - 1e-6:
-            break
-        walkers, ago = simulation.walkers, np.float32(simulation.time_s - number / fps)
-        if len(walkers):
-            xy = np.column_stack([walkers[axis] - ago * walkers[f"v{axis}"] for axis in "xy"])
-            level = simulation.stage.levels[walkers["level"]].astype(np.int8)
-            frames.append(Frame(number, walkers["person"].copy(), xy, level))
-        number += 1
-    return frames
-
-
-def outcome_of(simulation: Simulation, frames: list[Frame]) -> Outcome:
+def outcome_of(simulation: Simulation) -> Outcome:
     people, stage = simulation.people, simulation.stage
     status = np.select(
         [
@@ -81,7 +72,6 @@ def outcome_of(simulation: Simulation, frames: list[Frame]) -> Outcome:
         cell_m=CELL_M,
         channel_people=simulation.counts.channel_people.sum(axis=0),
         channel_bin_s=FLOW_BIN_S,
-        frames=frames,
         corner=stage.corner,
         agent_steps=simulation.agent_steps,
         dt_s=simulation.dt_s,

@@ -25,6 +25,7 @@ from urbanevac.crowd.state import PERSON, TALLY, WALKER
 from urbanevac.crowd.stepping import Crowd, advance
 from urbanevac.crowd.wayfinding import ARC, FLOW_BIN_S, Counts
 from urbanevac.kernels import Records, records
+from urbanevac.outcome import Frame
 from urbanevac.scenario import Scenario
 
 AGENT_STEPS_AT_ONCE = 2_000_000  # between chances to report progress and notice Ctrl-C
@@ -95,6 +96,13 @@ class Simulation:
         """Those who are outdoors and under way."""
         walkers: Records = self._crowd.walkers[self._tally["side"], : self._tally["walkers"]]
         return walkers
+
+    def snapshot(self, number: int, time_s: float) -> Frame:
+        """Everyone's position at a time within the latest step."""
+        walkers, ago = self.walkers, np.float32(self.time_s - time_s)
+        xy = np.column_stack([walkers[axis] - ago * walkers[f"v{axis}"] for axis in "xy"])
+        level = self.stage.levels[walkers["level"]].astype(np.int8)
+        return Frame(number, walkers["person"].copy(), xy, level)
 
     def run(self, until_s: float = math.inf) -> None:
         """Step until that time, the time limit or the last arrival."""

@@ -33,7 +33,7 @@ from urbanevac.kernels import (
 LOOK_FAR_M, LOOK_NEAR_M = f32(8), f32(2.5)
 TURN_LEAD_M, STRAIGHT_LEAD_M = f32(0.9), f32(4)  # before an arc's end, the next one is taken
 CORNER_MARGIN_M = f32(0.15)
-CORNER_SPREAD_M = f32(1)
+CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(3)  # the widest, and what a jam adds to it
 GOAL_NEAR_M, GOAL_TOUCH_M = f32(15), f32(0.15)
 OWN_LANE_WEIGHT = f32(0.4)  # at the mouth of a street, against the nearest point of it
 LANE_DRIFT, LANE_HABIT = f32(0.3), f32(0.12)  # shares of the way, at each look
@@ -119,7 +119,8 @@ def review(
             person.lane = _lane_now(arc, walker)
         elif not _carries_on(left, arc):
             person.lane = person.usual_lane
-        walker.level = arc.level
+        if arc.level != walker.level:
+            walker.level, walker.clearance = arc.level, ZERO
         person.arc, person.next_arc = person.next_arc, arc_after(routes, person, i64(arc.head))
 
     arc = routes.arcs[person.arc]
@@ -183,7 +184,9 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     after, lane = routes.arcs[person.next_arc], person.lane
     if arc.is_open and after.is_open:
         out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
-        wide = abs(lane) * CORNER_SPREAD_M / max(hypot(out_x, out_y), f32(0.1))
+        hindered = max(ONE - hypot(walker.vx, walker.vy) / person.speed, ZERO)
+        berth = CORNER_BERTH_M + CROWDED_BERTH_M * hindered
+        wide = abs(lane) * berth / max(hypot(out_x, out_y), f32(0.1))
         return after.x + wide * out_x, after.y + wide * out_y
     if arc.is_open:
         nearest = clamp(_place(after, walker)[1], -after.spread, after.spread)
@@ -218,9 +221,11 @@ def _may_go_on(floor: Floor, routes: Routes, walker: Record, person: Record) -> 
     if not near:
         return False
 
-    # A level is only left where the next one has ground too.
+    # A level is only left where the next one has ground too, with a little to spare.
+    outward = ONE + f32(0.1) / (hypot(along, left) + f32(0.1))
+    beside_x, beside_y = _point(after, along * outward, left * outward)
     if after.level == arc.level or in_sight(
-        floor, after.level, after.x, after.y, walker.x, walker.y, f32(0.05)
+        floor, after.level, after.x, after.y, beside_x, beside_y, f32(0.05)
     ):
         ahead = after.length if after.is_open else min(max(along, ZERO) + LOOK_NEAR_M, after.length)
         if _sees(floor, walker, after.level, _point(after, ahead, ZERO)):

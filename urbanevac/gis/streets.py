@@ -72,7 +72,17 @@ def components(count: int, a: Ints, b: Ints) -> Ints:
 def _ways(district: District) -> pd.DataFrame:
     roads = district.roads
     open_to_routes = district.scenario.roads.tunnels | ~road_tags.is_enclosed(roads)
-    common = ["id", "name", "width", "geometry", "level", "steps", "channel", "usable"]
+    common = [
+        "id",
+        "name",
+        "width",
+        "width_inferred",
+        "geometry",
+        "level",
+        "steps",
+        "channel",
+        "usable",
+    ]
     ways = pd.concat(
         [
             pd.DataFrame(roads).assign(

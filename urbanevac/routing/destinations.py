@@ -37,7 +37,7 @@ class Destinations:
 
 def add_destinations(site: Site, district: District, streets: Streets) -> Destinations:
     exits = _exits(site, district, streets)
-    shelters = _shelters(site, district.shelters)
+    shelters = _shelters(site, district.shelters, streets)
     if not len(shelters) + len(exits):
         raise InputError(
             district.scenario.source or "layers",
@@ -53,7 +53,7 @@ def add_destinations(site: Site, district: District, streets: Streets) -> Destin
     )
 
 
-def _shelters(site: Site, shelters: GeoDataFrame) -> Destinations:
+def _shelters(site: Site, shelters: GeoDataFrame, streets: Streets) -> Destinations:
     shapes = shelters.geometry.to_numpy()
     graph = site.graph
     areas = np.flatnonzero(shapely.area(shapes) > 0)
@@ -62,7 +62,7 @@ def _shelters(site: Site, shelters: GeoDataFrame) -> Destinations:
     xy = points_along(parts_of(outlines, 1)[0], ENTRY_SPACING_M)[0]
     on_plazas = graph.add_nodes(xy[site.open.area_at(xy) >= 0])
     site.open.link(on_plazas, as_hubs=True)
-    site.join_sides(shapes[areas], BESIDE_STREET_M, only_open=False)
+    site.join_sides(shapes[areas], np.full(len(streets.ways), BESIDE_STREET_M))
     nodes = graph.nodes_on_ground()
     area, node = shapely.STRtree(shapely.points(graph.xy[nodes])).query(
         shapes[areas], "dwithin", 0.05

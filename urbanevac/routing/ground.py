@@ -7,13 +7,14 @@ import pandas as pd
 import shapely
 from shapely import Geometry
 
-from urbanevac.arrays import Floats, Ints, Shapes
+from urbanevac.arrays import Flags, Floats, Ints, Shapes
 from urbanevac.gis.district import District
 from urbanevac.gis.geometry import grown, parts_of, segments, without
 from urbanevac.gis.infer import solid
 from urbanevac.gis.streets import Streets
 
 PASSAGE_HALF_WIDTH_M = 1.25  # kept open where a way runs through or against a building
+VERGE_M = 3.0  # a narrower gap beside a road of guessed width is taken to be walkable
 SEAM_M = 0.015  # areas drawn side by side are joined across twice this
 TOLERANCE_M = 0.005
 SPECK_M2 = 0.005
@@ -38,10 +39,11 @@ class Ground:
         joined = grown(shapely.union_all(grown(parts_of(areas, 2)[0], SEAM_M)), -SEAM_M)
         self.pave(parts_of(joined, 2)[0], 0, around=self.blockers)
 
-        bands, level = _street_bands(streets)
+        bands, level, is_guessed = _street_bands(streets)
         on_ground = level == 0
         self.pave(bands[on_ground], 0, around=np.concatenate([self.buildings, self.barriers]))
         self.pave(bands[~on_ground], level[~on_ground])
+        self.pave(_verges(bands[on_ground], is_guessed[on_ground], joined), 0, around=self.blockers)
         self.pave(_passages(streets, self.buildings), 0, around=self.barriers)
 
     def pave(self, shapes: Shapes, level: Ints | int, around: Shapes | None = None) -> None:
@@ -85,11 +87,14 @@ def _joined(pieces: Shapes) -> Geometry:
     return simpler if simpler.is_valid else shapely.make_valid(surface, method="structure")
 
 
-def _street_bands(streets: Streets) -> tuple[Shapes, Ints]:
-    """Each stretch of road as a square-ended band, and a disc wherever stretches end."""
+def _street_bands(streets: Streets) -> tuple[Shapes, Ints, Flags]:
+    """Each stretch of road as a square-ended band, and a disc wherever stretches end.
+
+    Also returns the level of each, and whether it is a band whose width was inferred.
+    """
     pieces = streets.pieces
     if pieces.empty:
-        return np.empty(0, object), np.empty(0, int)
+        return np.empty(0, object), np.empty(0, int), np.empty(0, bool)
     stretch = pieces.groupby(["street", "way"]).ngroup().to_numpy()
     order = np.argsort(stretch, kind="stable")
     lines = segments(streets.xy[pieces["a"]], streets.xy[pieces["b"]])
@@ -108,7 +113,24 @@ def _street_bands(streets: Streets) -> tuple[Shapes, Ints]:
     return (
         np.concatenate([bands, discs_of(centres, radius[discs["node"]].to_numpy())]),
         np.concatenate([first["level"], discs["level"]]),
+        np.concatenate([is_guessed(streets)[first["way"]], np.zeros(len(discs), bool)]),
     )
+
+
+def is_guessed(streets: Streets) -> Flags:
+    guessed: Flags = (streets.ways["width_inferred"] & ~streets.ways["channel"]).to_numpy(bool)
+    return guessed
+
+
+def _verges(bands: Shapes, guessed: Flags, areas: Geometry) -> Shapes:
+    """The slivers that guessed widths leave between ways. They are kerbs and verges, not walls."""
+    if not guessed.any():
+        return np.empty(0, object)
+    paved = shapely.union_all([*bands, areas])
+    closed = grown(grown(paved, VERGE_M / 2), -VERGE_M / 2)
+    gaps = parts_of(shapely.difference(closed, grown(paved, TOLERANCE_M)), 2)[0]
+    gaps = grown(gaps[shapely.area(gaps) > 0.05], 4 * TOLERANCE_M)
+    return gaps[np.unique(shapely.STRtree(bands[guessed]).query(gaps, "intersects")[0])]
 
 
 def discs_of(centres: Shapes, radius: Floats | float) -> Shapes:

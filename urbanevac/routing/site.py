@@ -25,7 +25,7 @@ from urbanevac.routing.connectors import (
 )
 from urbanevac.routing.crossings import OpenGround
 from urbanevac.routing.graph import Graph, Kind
-from urbanevac.routing.ground import Ground, discs_of
+from urbanevac.routing.ground import VERGE_M, Ground, discs_of, is_guessed
 
 SIDE_SPACING_M = 20.0
 MAIN_NETWORK_M = 200.0
@@ -49,7 +49,7 @@ class Site:
         self.ground = Ground(district, streets)
         plazas = district.plazas.geometry.to_numpy()
         self.open = OpenGround(self.graph, self.ground, plazas)
-        self.join_sides(plazas, gap=0.5)
+        self.join_sides(plazas, np.where(is_guessed(streets), VERGE_M, 0.02), are_plazas=True)
 
     def surveyor(self) -> Surveyor:
         """A surveyor for the network as it stands now."""
@@ -87,28 +87,25 @@ class Site:
             np.concatenate([0.1 * off_centre, np.zeros(len(spots))]),
         )
 
-    def join_sides(self, areas: Shapes, gap: float, *, only_open: bool = True) -> Attached:
-        """Open the sides of areas to the streets that pass within `gap` of them."""
-        xy, area = points_along(shapely.boundary(grown(areas, -0.3)), SIDE_SPACING_M)
-        if only_open:
+    def join_sides(self, areas: Shapes, gaps: Floats, *, are_plazas: bool = False) -> None:
+        """Open the sides of areas to the streets that pass by, each way within its own gap."""
+        xy, area = points_along(shapely.boundary(grown(areas, -DOORSTEP_M)), SIDE_SPACING_M)
+        if are_plazas:
             on_open_ground = self.open.area_at(xy) >= 0
             xy, area = xy[on_open_ground], area[on_open_ground]
         surveyor = self.surveyor()
         targets = surveyor.targets
         steps = Doorsteps(xy, np.arange(len(xy)), np.zeros(len(xy)))
-        found = surveyor.straight(steps, (targets.edge >= 0) & (targets.level == 0), gap + 0.3)
-        found = {
-            step: connector
-            for step, connector in found.items()
-            if not areas[area[step]].intersects(shapely.Point(connector.xy[-1]))
-        }
-        widths = np.zeros(len(xy))
-        # Where the street's own ground reaches the area, the connector only has to cross it.
-        widths[list(found)] = [
-            1.0 if only_open else targets.width[connector.target] for connector in found.values()
-        ]
-        attached = self.attach(found, targets, widths, as_hubs=True)
-        return attached._replace(owner=area[attached.owner])
+        streets = (targets.edge >= 0) & (targets.level == 0)
+        way = self.graph.edges["way"].to_numpy()
+        found, widths = {}, np.zeros(len(xy))
+        for step, connector in surveyor.straight(steps, streets, gaps.max(initial=0) + 1).items():
+            width = targets.width[connector.target]
+            gap = connector.length - width / 2 - DOORSTEP_M
+            is_outside = not areas[area[step]].intersects(shapely.Point(connector.xy[-1]))
+            if is_outside and gap <= gaps[way[targets.edge[connector.target]]]:
+                found[step], widths[step] = connector, width
+        self.attach(found, targets, widths, as_hubs=True)
 
     def attach(
         self, found: dict[int, Connector], targets: Targets, widths: Floats, *, as_hubs: bool
@@ -139,7 +136,15 @@ class Site:
             lines = shapely.linestrings(
                 np.concatenate(paths), indices=np.repeat(np.arange(len(paths)), legs + 1)
             )
-            self.ground.pave(discs_of(lines, width / 2), level[real], around=self.ground.blockers)
+            # Square at the street, so that a wide connector does not stick out on its far side.
+            bands = shapely.buffer(lines, width / 2, quad_segs=3, cap_style="flat")
+            doorsteps = discs_of(shapely.points(self.graph.xy[node[real]]), width / 2)
+            landings = discs_of(shapely.points(feet[real]), np.minimum(width / 2, DOORSTEP_M))
+            self.ground.pave(
+                np.concatenate([bands, doorsteps, landings]),
+                np.tile(level[real], 3),
+                around=self.ground.blockers,
+            )
             if as_hubs:
                 self.open.link(node[real][level[real] == 0], as_hubs=True)
         return Attached(owner, node, level, targets.width[target])
