@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+import urbanevac as ue
 from urbanevac.cli import main
 
 settings.register_profile(
@@ -82,3 +83,8 @@ def open_page(browser):
     for context in contexts:
         context.close()
     assert not problems
+
+
+@pytest.fixture(scope="session")
+def helsinki_plan():
+    return ue.plan(ue.load(ue.example("helsinki")))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from urbanevac.behaviour.strategies import strategy_of
 from urbanevac.gis.notes import about
 from urbanevac.outcome import UNFINISHED, Outcome
 from urbanevac.routing.plan import Plan
@@ -28,11 +29,14 @@ def assumptions(plan: Plan, scenario: Scenario) -> list[str]:
             if people.delay_s
             else "Everyone starts at the alarm, which is optimistic."
         )
+        notes += _choice(plan, scenario)
         if district.buildings["people"].any():
             notes.append(
                 f"Buildings empty through one door at {scenario.buildings.door_flow:g} people a "
                 "second per metre. Time on the stairs is not counted."
             )
+    if scenario.plan.closed:
+        notes.append(f"Closed: {', '.join(scenario.plan.closed)}.")
     starts = plan.network.starts.table
     if shared := starts["shared_exit"].sum():
         notes.append(
@@ -71,6 +75,18 @@ def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
         if (model := scenario.simulation.model) != "calibrated":
             notes.append(f"The {model} parameters pass more people than real doors and streets do.")
     return notes
+
+
+def _choice(plan: Plan, scenario: Scenario) -> list[str]:
+    strategy, choice = strategy_of(plan.district, scenario), scenario.choice
+    if strategy in ("plan", "proportional"):
+        return ["Everyone knows and follows their planned route."]
+    if strategy != "familiar":
+        return ["Everyone knows every exit and how crowded it is, and chooses by the strategy."]
+    return [
+        f"People go to a shelter that they know, or see within {choice.sight_m:g} m. The others "
+        "follow people who do, or search."
+    ]
 
 
 def _hazard(plan: Plan) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from urbanevac import caveats
+from urbanevac.behaviour.strategies import Rule, name_of, strategy_of
 from urbanevac.gis.crs import crs_name
 from urbanevac.hot_spots import channel_flows, find_hot_spots
 from urbanevac.outcome import SHELTERED, STATUSES, Outcome
@@ -30,6 +31,7 @@ class Evacuation(Result):
     scenario: Scenario
     plan: Plan
     outcome: Outcome
+    rule: Rule | None = None  # the user's own, in place of the scenario's strategy
 
     @cached_property
     def people(self) -> pd.DataFrame:
@@ -83,7 +85,9 @@ class Evacuation(Result):
             "seed": self.scenario.seed,
             "engine": self.scenario.simulation.engine,
             "plan": self.plan.scenario.plan.method,
+            "strategy": name_of(self.rule or strategy_of(district, self.scenario)),
             **totals(outcome.people),
+            "hesitation": hesitation(outcome.people),
             "lower_bound_s": None,
             "shelters": as_records(shelters.fillna({"name": ""}).astype({"capacity": "Int64"})),
             "profiles": [
@@ -129,6 +133,16 @@ def totals(people: pd.DataFrame) -> dict[str, Any]:
     return {
         "people": {"total": len(people), **dict(zip(STATUSES, counts.tolist(), strict=True))},
         "time_s": time_figures(people["arrive_s"].dropna()),
+    }
+
+
+def hesitation(people: pd.DataFrame) -> dict[str, int]:
+    """How often people changed their minds, how many did, and how many were turned away."""
+    counts = people.reindex(columns=["changes", "turned_away"], fill_value=0)
+    return {
+        "changes": int(counts["changes"].sum()),
+        "people": int((counts["changes"] > 0).sum()),
+        "turned_away": int(counts["turned_away"].sum()),
     }
 
 

@@ -35,7 +35,7 @@ class Playback(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`people` has a row each, party by party: `party`, `profile`, `status`, `destination` (-1 for
-    none), `depart_s` and `arrive_s`.
+    none), `depart_s` and `arrive_s`; where they apply, `turned_away` and `changes` of mind.
 
     `cells` has a row for each square of ground that anyone walked on: the `x` and `y` of its
     centre, `level`, `peak` density, when that was (`peak_s`), `crowded_s` and `pressure`.
@@ -47,6 +47,7 @@ class Outcome:
     cell_m: float = 0.0
     channel_people: Ints | None = None  # [channel, time bin]: how many entered
     channel_bin_s: float = 0.0
+    lost_s: Floats | None = None  # per node: the time that people spent knowing no goal
     frames: list[Frame] = field(default_factory=list)
     playback: Playback | None = None
     corner: Floats = field(default_factory=lambda: np.zeros(2))

@@ -7,13 +7,15 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from urbanevac import progress
+from urbanevac.behaviour.gate_counts import with_head_count
+from urbanevac.behaviour.strategies import Rule
+from urbanevac.engines import Runner
 from urbanevac.errors import InputError
 from urbanevac.evacuation import Evacuation
 from urbanevac.gis.district import District, load_district
 from urbanevac.gis.layers import LAYERS
 from urbanevac.gis.scenario_file import scenario_for
-from urbanevac.routing.free_flow import free_flow
+from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import build_network
 from urbanevac.routing.plan import Plan, make_plan
 from urbanevac.scenario import Scenario
@@ -50,7 +52,10 @@ def load(
     tables = {name: layer for name, layer in layers.items() if isinstance(layer, GeoDataFrame)}
     files = {f"layers.{name}": None if name in tables else layer for name, layer in layers.items()}
     named = {"place": place, "people.total": people, "crs": crs}
-    return load_district(scenario.changed(settings or {}).changed(named | files), tables)
+    scenario, notes = with_head_count(scenario.changed(settings or {}).changed(named | files))
+    district = load_district(scenario, tables)
+    district.notes.assumptions.extend(notes)
+    return district
 
 
 def plan(district: District, *, intensity: float | None = None, method: str | None = None) -> Plan:
@@ -61,6 +66,7 @@ def plan(district: District, *, intensity: float | None = None, method: str | No
         method: "capacity" or "nearest".
     """
     scenario = district.scenario.changed({"hazard.intensity": intensity, "plan.method": method})
+    district = without_closed(district)
     return make_plan(district, build_network(district), scenario)
 
 
@@ -69,6 +75,7 @@ def simulate(
     *,
     seed: int | None = None,
     engine: str | None = None,
+    strategy: str | Rule | None = None,
     threads: int | None = None,
     trajectories: bool | None = None,
 ) -> Evacuation:
@@ -77,21 +84,23 @@ def simulate(
     Args:
         seed: the same seed gives the same result, on any number of threads.
         engine: "crowd", or "none" for the plan's own times.
+        strategy: how people choose their destination: a name such as "quickest", or a function
+            that takes a `Situation` and returns a column for each of its people.
         trajectories: whether to record everyone's path.
     """
     scenario = plan.scenario.changed(
         {
             "seed": seed,
+            "choice.strategy": None if callable(strategy) else strategy,
             "simulation.engine": engine,
             "simulation.threads": threads,
             "simulation.trajectories": trajectories,
         }
     )
-    if scenario.simulation.engine == "none":
-        return Evacuation(scenario, plan, free_flow(plan))
-
-    from urbanevac.crowd.engine import walk  # Importing numba takes a second.
-    from urbanevac.crowd.stage import build_stage
-
-    progress.report("Laying out the ground")
-    return Evacuation(scenario, plan, walk(build_stage(plan), scenario, playback=True))
+    if "proportional" in {scenario.choice.strategy} ^ {plan.scenario.choice.strategy}:
+        plan = make_plan(plan.district, plan.network, scenario)
+    rule = strategy if callable(strategy) else None
+    runner = Runner(plan, scenario)
+    return Evacuation(
+        runner.scenario, plan, runner.run(scenario.seed, rule=rule, playback=True), rule
+    )

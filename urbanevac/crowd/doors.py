@@ -7,19 +7,22 @@ import numpy as np
 from urbanevac.arrays import Ints
 from urbanevac.crowd.floor import Floor, in_sight
 from urbanevac.crowd.neighbours import COLUMN_BITS, Neighbours, first_from, key_at
+from urbanevac.crowd.routes import Routes, choose_next_arc, head_for
 from urbanevac.crowd.state import REFUSED, SHELTERED, WALKING
-from urbanevac.crowd.wayfinding import Routes, arc_after, head_for
 from urbanevac.kernels import FAR, ONE, ZERO, Record, Records, f32, helper, hypot, i64, inline
 
 DOORWAY_ROOM_M = f32(0.45)
 STANDING_ROOM_M = f32(0.25)  # those outdoors were there all along, so they need less
+
+# What those do who are turned away while another goal has room.
+GIVE_UP, GO_ON, SEARCH = range(3)
 
 
 class Doors(NamedTuple):
     by_readiness: Ints  # everyone who has somewhere to go
     due: Ints  # first in line at their spot, and past their time
     room: Ints  # places left per goal
-    go_on: bool  # whether those turned away try another goal
+    when_refused: int
 
 
 @helper
@@ -88,7 +91,7 @@ def _step_out(routes: Routes, walker: Record, person: Record, number: int, now_s
     walker.vx = walker.vy = walker.heading_x = walker.heading_y = ZERO
     walker.speed, walker.radius = person.speed, person.radius
     walker.clearance = walker.blocked_s = ZERO
-    head_for(routes, walker, person, i64(routes.planned[person.cursor]))
+    head_for(routes, walker, person, i64(person.start_node))
 
 
 @helper
@@ -104,7 +107,7 @@ def let_in(
         if person.placed and doors.room[person.goal] > 0:
             doors.room[person.goal] -= 1
             person.status = SHELTERED
-        elif doors.go_on and _send_on(doors, routes, person):
+        elif doors.when_refused != GIVE_UP and _send_on(doors, routes, walker, person):
             walker.speed, walker.review_m = person.speed, -ONE
             continue
         else:
@@ -115,7 +118,7 @@ def let_in(
 
 
 @inline
-def _send_on(doors: Doors, routes: Routes, person: Record) -> bool:
+def _send_on(doors: Doors, routes: Routes, walker: Record, person: Record) -> bool:
     """Give someone the nearest goal that still has room, if there is one."""
     node, best, best_time = i64(routes.arcs[person.arc].head), -1, np.float64(FAR)
     for goal in range(len(doors.room)):
@@ -123,6 +126,7 @@ def _send_on(doors: Doors, routes: Routes, person: Record) -> bool:
             best, best_time = goal, routes.time_s[goal, node]
     if best < 0:
         return False
-    person.goal, person.cursor = best, -1
-    person.next_arc = arc_after(routes, person, node)
+    person.refused_by, person.goal, person.cursor = person.goal, best, -1
+    person.is_searching = doors.when_refused == SEARCH
+    choose_next_arc(routes, walker, person)
     return True

@@ -10,7 +10,7 @@ from urbanevac.crowd.floor import Floor, from_wall, in_sight, walls_near
 from urbanevac.crowd.stage import Stage
 from urbanevac.kernels import ZERO, Real, f32, helper, hypot, kernel
 
-DOOR_LANE_M = 0.8  # of a door's width for each person abreast
+DOOR_LANE_M = 0.55  # of a door's width for each person abreast
 GROUP_SPACING_M = 0.7  # between people who are given as one point
 TIGHTEST_M = 0.45
 WALL_ROOM_M = f32(0.2)
@@ -36,7 +36,11 @@ def place(stage: Stage, start: Ints, rng: np.random.Generator) -> tuple[Floats, 
     first = np.concatenate([[0], np.cumsum(wanted)])
     spots = np.repeat(centre, wanted, axis=0)
     found = np.ones(len(starts), np.int64)
-    _spread_out(stage.floor, centre, level, first, _rosette(), spots, found)
+    facing = _first_directions(stage)
+    abreast = DOOR_LANE_M * np.array([(0, (-1) ** n * ((n + 1) // 2)) for n in range(200)], f32)
+    for pattern, own in ((abreast, door_width > 0), (_rosette(), door_width == 0)):
+        rows = np.flatnonzero(own & (wanted > 1))
+        _spread_out(stage.floor, rows, centre, facing, level, first, pattern, spots, found)
     # At random, so that the parties of one start are not sorted from its middle outwards.
     shuffled = np.lexsort((rng.random(len(start)), start))
     rank = np.empty(len(start), np.int64)
@@ -70,6 +74,16 @@ def place(stage: Stage, start: Ints, rng: np.random.Generator) -> tuple[Floats, 
     return xy, spot, headway[start]
 
 
+def _first_directions(stage: Stage) -> Floats:
+    """For each start, the unit vector along the first leg of one of its routes."""
+    plan = stage.plan
+    facing = np.tile(np.array([1, 0], f32), (len(plan.network.starts), 1))
+    walks = np.flatnonzero(np.diff(plan.path_offsets) > 1)
+    a, b = (plan.network.xy[plan.path_nodes[plan.path_offsets[walks] + step]] for step in (0, 1))
+    facing[plan.parties["start"].to_numpy()[walks]] = (b - a) / (norm(b - a)[:, None] + 1e-9)
+    return facing
+
+
 @cache
 def _rosette() -> Floats:
     """A triangular lattice round the origin, nearest points first."""
@@ -98,20 +112,17 @@ def _check_spots(floor: Floor, centres: Floats, levels: Ints, spots: Floats, usa
 
 @kernel
 def _spread_out(
-    floor: Floor,
-    centres: Floats,
-    levels: Ints,
-    first: Ints,
-    rosette: Floats,
-    spots: Floats,
-    found: Ints,
-) -> None:
-    """Fill each start's `spots` with the usable ones nearest to it, and count them."""
-    for start in range(len(centres)):
-        for offset in rosette[1:]:
+    floor: Floor, starts: Ints, centres: Floats, facing: Floats, levels: Ints,
+    first: Ints, pattern: Floats, spots: Floats, found: Ints,
+) -> None:  # fmt: skip
+    """Fill each start's `spots` with the first usable ones of a pattern, turned as it faces."""
+    for start in starts:
+        ux, uy = facing[start, 0], facing[start, 1]
+        for offset in pattern[1:]:
             if first[start] + found[start] == first[start + 1]:
                 break
-            x, y = centres[start, 0] + offset[0], centres[start, 1] + offset[1]
+            x = centres[start, 0] + offset[0] * ux - offset[1] * uy
+            y = centres[start, 1] + offset[0] * uy + offset[1] * ux
             if _is_usable(floor, levels[start], centres[start], x, y):
                 spot = spots[first[start] + found[start]]
                 spot[0], spot[1] = x, y

@@ -11,19 +11,20 @@ import pandas as pd
 from urbanevac import progress
 from urbanevac.arrays import Ints
 from urbanevac.behaviour.people import draw_people, stream
+from urbanevac.behaviour.strategies import is_first_come, strategy_of
 from urbanevac.crowd import neighbours
 from urbanevac.crowd.crew import work_together
-from urbanevac.crowd.doors import Doors
+from urbanevac.crowd.doors import GIVE_UP, GO_ON, SEARCH, Doors
 from urbanevac.crowd.floor import TILE_M
 from urbanevac.crowd.forces import SCRATCH
 from urbanevac.crowd.meters import meters_for
 from urbanevac.crowd.model import BEAT_S, MODELS, Model
 from urbanevac.crowd.placement import place
+from urbanevac.crowd.routes import ARC, FLOW_BIN_S, MEMORY_WORDS, Counts
 from urbanevac.crowd.simd import LANES
 from urbanevac.crowd.stage import Stage
 from urbanevac.crowd.state import PERSON, TALLY, WALKER
 from urbanevac.crowd.stepping import Crowd, advance
-from urbanevac.crowd.wayfinding import ARC, FLOW_BIN_S, Counts
 from urbanevac.kernels import Records, records
 from urbanevac.outcome import Frame
 from urbanevac.scenario import Scenario
@@ -50,6 +51,8 @@ class Simulation:
 
         count = len(self.party)
         self.people, by_readiness = self._line_up(scenario, model)
+        first_come = is_first_come(plan.district, scenario)
+        self.people["placed"] |= first_come
         self._crowd = Crowd(
             people=self.people,
             walkers=records((2, count + LANES), WALKER),
@@ -59,14 +62,18 @@ class Simulation:
             beat_steps=max(round(BEAT_S / self.dt_s), 1),
         )
         routes = stage.routes
-        self._routes = routes._replace(arcs=np.concatenate([routes.arcs, records(count, ARC)]))
+        may_search = strategy_of(plan.district, scenario) == "familiar"
+        self.routes = routes._replace(
+            arcs=np.concatenate([routes.arcs, records(count, ARC)]),
+            visited=np.zeros((count * may_search, MEMORY_WORDS), np.uint32),
+        )
         self._near = neighbours.room_for(count, max(stage.floor.tiles.shape) * TILE_M, self.threads)
         capacity = plan.network.destinations.table["capacity"].to_numpy()
         self._doors = Doors(
             by_readiness=by_readiness,
             due=np.zeros(count, np.int64),
             room=np.minimum(capacity, count).astype(np.int64),
-            go_on=plan.scenario.plan.method == "nearest",
+            when_refused=SEARCH if may_search else GO_ON if first_come else GIVE_UP,
         )
         self.meters = meters_for(stage.floor, count)
         bins = int((self._last_step + 1) * self.dt_s / FLOW_BIN_S) + 1
@@ -97,6 +104,11 @@ class Simulation:
         walkers: Records = self._crowd.walkers[self._tally["side"], : self._tally["walkers"]]
         return walkers
 
+    @property
+    def room(self) -> Ints:
+        """The places left at each destination."""
+        return self._doors.room
+
     def snapshot(self, number: int, time_s: float) -> Frame:
         """Everyone's position at a time within the latest step."""
         walkers, ago = self.walkers, np.float32(self.time_s - time_s)
@@ -124,7 +136,7 @@ class Simulation:
 
     def _advance(self, until_step: int) -> None:
         threads = max(min(self.threads, len(self.walkers) // WALKERS_PER_THREAD), 1)
-        world = (self._crowd, self._model, self.stage.floor, self._routes, self._near, self._doors)
+        world = (self._crowd, self._model, self.stage.floor, self.routes, self._near, self._doors)
         work_together(
             partial(advance, *world, self.meters, self.counts, until_step, threads), threads
         )
@@ -151,7 +163,10 @@ class Simulation:
             radius=self.traits["radius"].fillna(pd.Series(radius)),
             headway_s=headway,
             follower=-1,
-            placed=parties["placed"] | (plan.scenario.plan.method == "nearest"),
+            placed=parties["placed"],
+            refused_by=-1,
+            dice=stream(seed, "search").integers(2**32, size=count),
+            start_node=plan.network.starts.table["node"].to_numpy()[start],
             goal=parties["first"],
             cursor=plan.path_offsets[self.party],
             lane=lane,

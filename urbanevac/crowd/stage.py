@@ -7,7 +7,7 @@ import shapely
 
 from urbanevac.arrays import Floats, Ints, norm, offsets
 from urbanevac.crowd.floor import Floor, build_floor
-from urbanevac.crowd.wayfinding import ARC, GOAL_SIDE, NODE, Routes
+from urbanevac.crowd.routes import ARC, GOAL_SIDE, NODE, Routes
 from urbanevac.gis.geometry import rings_of, split_at_vertices
 from urbanevac.kernels import FAR, Records, records
 from urbanevac.routing.graph import Kind
@@ -49,7 +49,15 @@ def build_stage(plan: Plan) -> Stage:
     goal = np.repeat(np.arange(len(outlines)), [len(rings) for rings in outlines])[ring]
     (x, y), (dx, dy) = (a - corner).T, (b - a).T
     routes = Routes(
-        nodes=records(len(xy), NODE, x=xy[:, 0], y=xy[:, 1], levels=node_levels),
+        nodes=records(
+            len(xy),
+            NODE,
+            x=xy[:, 0],
+            y=xy[:, 1],
+            levels=node_levels,
+            area=network.area,
+            is_public=network.is_public,
+        ),
         first_arc=network.adjacency.indptr.astype(np.int32),
         arcs=arcs,
         planned=plan.path_nodes,
@@ -59,6 +67,7 @@ def build_stage(plan: Plan) -> Stage:
         first_side=offsets(goal, len(outlines)),
         sides=records(len(a), GOAL_SIDE, x=x, y=y, dx=dx, dy=dy),
         goal_level=goal_level,
+        visited=np.zeros((0, 0), np.uint32),
     )
     return Stage(plan, floor, corner, levels, routes)
 
@@ -84,6 +93,7 @@ def _arcs(plan: Plan, xy: Floats, levels: Ints) -> Records:
         spread=spread,
         pace=plan.costs.pace[row],
         level=np.searchsorted(levels, edges["level"]),
+        tail=tail,
         head=head,
         edge=row,
         channel=np.maximum(edges["way"] - len(plan.district.roads), -1),

@@ -10,8 +10,9 @@ from urbanevac.crowd.forces import step_block
 from urbanevac.crowd.meters import SAMPLE_BEATS, WINDOW_SAMPLES, Meters, close_window, sample
 from urbanevac.crowd.model import Model
 from urbanevac.crowd.neighbours import Neighbours, list_neighbours, sort_walkers
+from urbanevac.crowd.routes import Counts, Routes
 from urbanevac.crowd.simd import LANES
-from urbanevac.crowd.wayfinding import Counts, Routes, review
+from urbanevac.crowd.wayfinding import review
 from urbanevac.kernels import Record, Records, i64, kernel, view
 
 

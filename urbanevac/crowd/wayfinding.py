@@ -5,98 +5,32 @@ lane of their own; on open ground they make straight for the furthest node in si
 always in plain sight, and from an arc's end the next arc always is, so nobody faces a wall.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from urbanevac.arrays import Floats, Ints
 from urbanevac.crowd.floor import Floor, in_sight
-from urbanevac.crowd.state import i32
+from urbanevac.crowd.routes import FLOW_BIN_S, Counts, Routes, choose_next_arc, head_for
 from urbanevac.kernels import (
     FAR,
     HALF,
     ONE,
-    TINY,
     ZERO,
     Real,
     Record,
-    Records,
     clamp,
     f32,
     helper,
     hypot,
     i64,
     inline,
-    layout,
 )
 
 LOOK_FAR_M, LOOK_NEAR_M = f32(8), f32(2.5)
 TURN_LEAD_M, STRAIGHT_LEAD_M = f32(0.9), f32(4)  # before an arc's end, the next one is taken
 CORNER_MARGIN_M = f32(0.15)
-CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(3)  # the widest, and what a jam adds to it
+CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(4.5)  # the widest, and what a jam adds to it
 GOAL_NEAR_M, GOAL_TOUCH_M = f32(15), f32(0.15)
 OWN_LANE_WEIGHT = f32(0.4)  # at the mouth of a street, against the nearest point of it
 LANE_DRIFT, LANE_HABIT = f32(0.3), f32(0.12)  # shares of the way, at each look
 SEAM_M = f32(3)
-FLOW_BIN_S = 5.0
-
-# One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre
-# line; open ground has none. `channel` is -1 off the channels.
-ARC = layout(
-    x=f32, y=f32, ux=f32, uy=f32, length=f32, spread=f32, pace=f32,
-    level=i32, head=i32, edge=i32, channel=i32, is_open=np.bool_,
-)  # fmt: skip
-NODE = layout(x=f32, y=f32, levels=i32)
-GOAL_SIDE = layout(x=f32, y=f32, dx=f32, dy=f32)
-
-
-class Routes(NamedTuple):
-    nodes: Records
-    first_arc: Ints  # per node
-    arcs: Records  # by tail node, then a spare one for each person's own way to a node
-    planned: Ints  # the nodes of all planned routes
-    onward: Ints  # [goal, node]
-    time_s: Floats  # [goal, node]
-    length_m: Floats  # [goal, node]
-    first_side: Ints  # per goal
-    sides: Records  # the goals' outlines
-    goal_level: Ints
-
-
-class Counts(NamedTuple):
-    """Kept per thread, and summed afterwards."""
-
-    edge_people: Ints  # [thread, edge]
-    channel_people: Ints  # [thread, channel, time bin]
-
-
-@helper
-def head_for(routes: Routes, walker: Record, person: Record, node: int) -> None:
-    """Set out straight for a node, on the person's spare arc."""
-    person.arc = routes.first_arc[-1] + walker.person
-    arc = routes.arcs[person.arc]
-    dx, dy = routes.nodes[node].x - walker.x + TINY, routes.nodes[node].y - walker.y
-    arc.length = hypot(dx, dy)
-    arc.x, arc.y, arc.ux, arc.uy = walker.x, walker.y, dx / arc.length, dy / arc.length
-    arc.spread, arc.pace, arc.is_open = ZERO, ONE, True
-    arc.level, arc.head, arc.edge, arc.channel = walker.level, node, -1, -1
-    person.next_arc = arc_after(routes, person, node)
-    walker.review_m = ZERO
-
-
-@helper
-def arc_after(routes: Routes, person: Record, node: int) -> int:
-    """The arc that leads on from a node: by the plan, or once off it by the quickest way."""
-    following = routes.onward[person.goal, node]
-    if following < 0:
-        return -1
-    if person.cursor >= 0:
-        person.cursor += 1
-        following = routes.planned[person.cursor]
-    arc = routes.first_arc[node]
-    while routes.arcs[arc].head != following:
-        arc += 1
-    return int(i64(arc))
+MOST_ARCS_AT_ONCE = 64
 
 
 @helper
@@ -110,7 +44,9 @@ def review(
     now_s: float,
 ) -> None:
     """Move a person on along their route and give them a target, or mark them as arrived."""
-    while person.next_arc >= 0 and _may_go_on(floor, routes, walker, person):
+    for _ in range(MOST_ARCS_AT_ONCE):
+        if person.next_arc < 0 or not _may_go_on(floor, routes, walker, person):
+            break
         left, arc = routes.arcs[person.arc], routes.arcs[person.next_arc]
         counts.edge_people[thread, arc.edge] += 1
         if arc.channel >= 0 and arc.channel != left.channel:
@@ -121,7 +57,8 @@ def review(
             person.lane = person.usual_lane
         if arc.level != walker.level:
             walker.level, walker.clearance = arc.level, ZERO
-        person.arc, person.next_arc = person.next_arc, arc_after(routes, person, i64(arc.head))
+        person.arc = person.next_arc
+        choose_next_arc(routes, walker, person)
 
     arc = routes.arcs[person.arc]
     walker.speed = person.speed * arc.pace
@@ -129,7 +66,7 @@ def review(
         # People stay where the crowd has put them, which is how lanes form.
         drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
         person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
-    if not _aim_at_goal(floor, routes, walker, person):
+    if person.is_searching or not _aim_at_goal(floor, routes, walker, person):
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
         distance = hypot(walker.way_x, walker.way_y)
@@ -215,7 +152,10 @@ def _may_go_on(floor: Floor, routes: Routes, walker: Record, person: Record) -> 
     lead = TURN_LEAD_M + min(f32(0.3) * walker.blocked_s, LOOK_NEAR_M)
     near = min(to_gate, remaining, hypot(along, left)) < lead
     if arc.is_open:
-        near |= after.is_open or (along > -lead and abs(left) < after.spread + lead)
+        if after.is_open:
+            near |= not person.is_searching
+        else:
+            near |= along > -lead and abs(left) < after.spread + lead
     elif _carries_on(arc, after) and after.pace == arc.pace:
         near |= remaining < STRAIGHT_LEAD_M
     if not near:

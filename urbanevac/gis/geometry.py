@@ -22,8 +22,8 @@ def split_at_vertices(lines: Shapes) -> tuple[Floats, Floats, Ints]:
 
 
 def points_along(lines: Shapes, spacing: float) -> tuple[Floats, Ints]:
-    """Evenly spread points at most `spacing` apart, and the line that each lies on."""
-    counts = np.maximum(np.ceil(shapely.length(lines) / spacing), 1).astype(int)
+    """Evenly spread points at most `spacing` apart, one in the middle, and the line of each."""
+    counts = np.ceil(shapely.length(lines) / spacing).astype(int) | 1
     counts[shapely.is_empty(lines)] = 0
     line = np.repeat(np.arange(len(lines)), counts)
     share = (rank_in_group(counts) + 0.5) / counts[line]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from urbanevac.arrays import Floats, Ints
+from urbanevac.arrays import Floats, Ints, apportion
 from urbanevac.routing.costs import Costs
 
 COST_UNITS_PER_S = 1000
@@ -25,7 +25,33 @@ class Party(NamedTuple):
 def by_capacity(starts: pd.DataFrame, capacity: Floats, costs: Costs) -> list[Party]:
     """Shelter as many as possible, and do that in the least total time. Exact."""
     times, people = times_from(starts, costs), starts["people"].to_numpy()
-    start, destination, flow = transport(times, people, capacity)
+    return _parties(times, people, capacity, *transport(times, people, capacity))
+
+
+def in_proportion(
+    starts: pd.DataFrame, capacity: Floats, widths: Floats, costs: Costs
+) -> list[Party]:
+    """Fill the destinations in proportion to their places, in the least total time.
+
+    If any has no limit, in proportion to the widths of their ways in.
+    """
+    times, people = times_from(starts, costs), starts["people"].to_numpy()
+    weights = (capacity if np.isfinite(capacity).all() else widths) * np.isfinite(times).any(axis=0)
+    routed = int(people[np.isfinite(times).any(axis=1)].sum())
+    quota = np.minimum(apportion(weights, routed), capacity) if weights.any() else capacity
+    start, destination, flow = transport(times, people, quota)
+    # Those whom no quota can take, as in a cut-off part of town, go wherever there is room.
+    left = people - np.bincount(start, flow, len(people)).astype(int)
+    taken = np.bincount(destination, flow, len(capacity))
+    _, extra_to, extra = transport(times, left, capacity - taken)
+    quota = (taken + np.bincount(extra_to, extra, len(capacity))).astype(float)
+    return _parties(times, people, capacity, *transport(times, people, quota))
+
+
+def _parties(
+    times: Floats, people: Ints, capacity: Floats, start: Ints, destination: Ints, flow: Ints
+) -> list[Party]:
+    """The flows as parties, and everyone left over on their way to the nearest."""
     parties = [
         Party(one, count, (other,), True)
         for one, other, count in zip(
@@ -41,7 +67,7 @@ def by_capacity(starts: pd.DataFrame, capacity: Floats, costs: Costs) -> list[Pa
 def transport(times: Floats, people: Ints, capacity: Floats) -> tuple[Ints, Ints, Ints]:
     """The largest flow of least cost from the rows of `times` to its columns."""
     places = np.minimum(capacity, people.sum()).astype(np.int64)
-    row = np.flatnonzero(np.isfinite(times).any(axis=1))
+    row = np.flatnonzero(np.isfinite(times).any(axis=1) & (people > 0))
     column = times[row].argmin(axis=1)
     if (np.bincount(column, people[row], len(places)) <= places).all():
         return row, column, people[row]

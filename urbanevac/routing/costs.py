@@ -59,10 +59,17 @@ def walking_costs(network: Network, reliability: Floats, scenario: Scenario) -> 
 
 
 def _lengths(xy: Floats, onward: Ints) -> Floats:
-    """Sum the edges along a tree, doubling the stride on each pass."""
     ahead = np.where(onward < 0, np.arange(len(xy)), onward)
-    total: Floats = np.hypot(*(xy[ahead] - xy).T)
+    return fold_along(onward, np.hypot(*(xy[ahead] - xy).T), np.add)[0]
+
+
+def fold_along(onward: Ints, values: Floats, combine: np.ufunc) -> tuple[Floats, Ints]:
+    """For each node of a tree, the values of the edges on its way combined, and where that ends.
+
+    `values[node]` belongs to the edge that leaves it. The stride doubles on each pass.
+    """
+    ahead: Ints = np.where(onward < 0, np.arange(len(onward)), onward)
     while (further := ahead[ahead] != ahead).any():
-        total = total + np.where(further, total[ahead], 0)
+        values = np.where(further, combine(values, values[ahead]), values)
         ahead = ahead[ahead]
-    return total
+    return values, ahead

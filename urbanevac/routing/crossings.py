@@ -65,6 +65,10 @@ class OpenGround:
         """One node in each area."""
         return np.array([hubs[0] for hubs in self._hubs], int)
 
+    @property
+    def hubs(self) -> Ints:
+        return np.concatenate([np.empty(0, int), *self._hubs])
+
     def area_at(self, xy: Floats) -> Ints:
         """The area that each point lies in, or -1."""
         area = np.full(len(xy), -1)

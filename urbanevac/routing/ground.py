@@ -78,7 +78,9 @@ class Ground:
 def _joined(pieces: Shapes) -> Geometry:
     """The union, without the specks and needless vertices that overlay leaves."""
     polygons = parts_of(shapely.union_all(pieces), 2)[0]
-    rings, polygon = shapely.get_rings(polygons[shapely.area(polygons) > SPECK_M2], True)
+    rings, polygon = shapely.get_rings(
+        polygons[shapely.area(polygons) > SPECK_M2], return_index=True
+    )
     if not len(rings):
         return shapely.MultiPolygon()
     real = shapely.area(shapely.polygons(rings)) > SPECK_M2
@@ -130,7 +132,8 @@ def _verges(bands: Shapes, guessed: Flags, areas: Geometry) -> Shapes:
     closed = grown(grown(paved, VERGE_M / 2), -VERGE_M / 2)
     gaps = parts_of(shapely.difference(closed, grown(paved, TOLERANCE_M)), 2)[0]
     gaps = grown(gaps[shapely.area(gaps) > 0.05], 4 * TOLERANCE_M)
-    return gaps[np.unique(shapely.STRtree(bands[guessed]).query(gaps, "intersects")[0])]
+    beside: Ints = shapely.STRtree(bands[guessed]).query(gaps, "intersects")[0]
+    return gaps[np.unique(beside)]
 
 
 def discs_of(centres: Shapes, radius: Floats | float) -> Shapes:

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from urbanevac import progress
-from urbanevac.arrays import Floats, Ints, norm
+from urbanevac.arrays import Flags, Floats, Ints, norm
 from urbanevac.errors import InputError
 from urbanevac.gis.district import District
 from urbanevac.gis.streets import Streets, join_streets
 from urbanevac.routing.destinations import Destinations, add_destinations
+from urbanevac.routing.graph import Kind
 from urbanevac.routing.ground import Ground
 from urbanevac.routing.site import Site
 from urbanevac.routing.starts import Starts, add_starts
@@ -25,6 +26,8 @@ class Network:
     """Nodes and two-way `edges` (see `Graph`, plus `length`), with the starts and destinations."""
 
     xy: Floats
+    area: Ints  # per node: the open ground that it is on, or -1
+    is_public: Flags  # per node: on a street or a hub of open ground, not just the way to a door
     edges: pd.DataFrame
     streets: Streets
     ground: Ground
@@ -73,4 +76,11 @@ def build_network(district: District) -> Network:
     edges = edges[~pairs.duplicated() & (edges["a"] != edges["b"])].reset_index(drop=True)
     xy = site.graph.xy
     length = np.maximum(norm(xy[edges["a"]] - xy[edges["b"]]), SHORTEST_EDGE_M)
-    return Network(xy, edges.assign(length=length), streets, site.ground, starts, destinations)
+    is_public = np.zeros(len(xy), bool)
+    is_public[edges.loc[edges["kind"] == Kind.STREET, ["a", "b"]].to_numpy()] = True
+    is_public[site.open.hubs] = True
+    area = np.full(len(xy), -1)
+    on_ground = site.graph.nodes_on_ground()
+    area[on_ground] = site.open.area_at(xy[on_ground])
+    edges = edges.assign(length=length)
+    return Network(xy, area, is_public, edges, streets, site.ground, starts, destinations)

@@ -20,6 +20,7 @@ from urbanevac.routing.assignment import Party
 from urbanevac.routing.costs import Costs, walking_costs
 from urbanevac.routing.graph import Kind
 from urbanevac.routing.network import Network
+from urbanevac.routing.ways_in import widths_of_ways_in
 from urbanevac.scenario import Scenario
 
 METHODS = {"capacity": assignment.by_capacity, "nearest": assignment.by_nearest}
@@ -163,11 +164,12 @@ def make_plan(district: District, network: Network, scenario: Scenario) -> Plan:
 
     progress.report("Assigning shelters")
     nodes = network.starts.table["node"].to_numpy()
-    parties = METHODS[scenario.plan.method](
-        network.starts.table,
-        network.destinations.table["capacity"].to_numpy(),
-        costs,
-    )
+    capacity = network.destinations.table["capacity"].to_numpy()
+    if scenario.choice.strategy == "proportional":
+        widths = widths_of_ways_in(network, costs)
+        parties = assignment.in_proportion(network.starts.table, capacity, widths, costs)
+    else:
+        parties = METHODS[scenario.plan.method](network.starts.table, capacity, costs)
     paths = [_path(party, int(nodes[party.start]), costs) for party in parties]
     path_nodes = np.fromiter(chain.from_iterable(paths), np.int32)
     path_offsets = np.cumsum([0, *map(len, paths)])

@@ -17,6 +17,7 @@ from urbanevac.routing.site import Site, on_main_network, stands_on
 
 WIDEST_DOOR_M = 12.0
 PATH_WIDTH_M = 2.0  # of the walk from a door or an outdoor start, unless the door is wider
+DOOR_MARGIN_M = 0.8
 ELBOW_ROOM_M = 0.25
 MOST_PATCHES = 400  # per origin
 PARTY_WALL_M = 0.1
@@ -71,7 +72,7 @@ def add_starts(site: Site, district: District, destinations: Destinations) -> St
         table.loc[list(through), "shared_exit"] = True
         found |= through
 
-    widths = np.maximum(table["door_width"].to_numpy(), PATH_WIDTH_M)
+    widths = np.maximum(table["door_width"].to_numpy() + DOOR_MARGIN_M, PATH_WIDTH_M)
     widths[on_ground] = 2 * ELBOW_ROOM_M
     attached = site.attach(found, surveyor.targets, widths, as_hubs=False)
     table.loc[attached.owner, "node"] = attached.node

@@ -9,10 +9,11 @@ from pydantic import ValidationError
 
 from urbanevac.errors import InputError
 from urbanevac.scenario.district import Area, Buildings, Layers, Reading, Roads, Shelters
-from urbanevac.scenario.people import People, Profile
+from urbanevac.scenario.people import Choice, People, Profile
 from urbanevac.scenario.run import Hazard, Planning, Simulation
 from urbanevac.scenario.safety import Corridor, Pillars, Stampede
 from urbanevac.scenario.section import Section, setting
+from urbanevac.scenario.studies import Drills
 
 
 class Scenario(Section):
@@ -39,6 +40,8 @@ class Scenario(Section):
     roads: Roads = Roads()
     shelters: Shelters = Shelters()
     people: People = People()
+    choice: Choice = Choice()
+    drills: Drills = Drills()
     hazard: Hazard = Hazard()
     plan: Planning = Planning()
     simulation: Simulation = Simulation()
@@ -93,6 +96,7 @@ def sections() -> dict[str, type[Section]]:
 def choices(section: type[Section], key: str) -> tuple[str, ...]:
     """The words that a setting accepts, if it is of that kind."""
     options = get_args(section.model_fields[key].annotation)
+    options += tuple(word for option in options for word in get_args(option))
     return tuple(option for option in options if isinstance(option, str))
 
 

@@ -32,6 +32,7 @@ class Planning(Section):
     method: Literal["nearest", "capacity"] = setting(
         "capacity", "`capacity`: most people sheltered, then least time. `nearest`: the baseline."
     )
+    closed: list[str] = setting([], "Ids of channels, shelters or roads that cannot be used.")
     od_rows: int = setting(
         1_000_000, "Past this many pairs, od.csv lists only each origin's nearest shelters.", ge=1
     )

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from drawing import drawn, layer, line, point, simulated
+from scipy.optimize import linprog
+from shapely import box
+
+import urbanevac as ue
+from urbanevac.routing.assignment import transport
+
+STREET = layer(line((0, 0), (300, 0)), width=8)
+
+
+def linear_program(times, people, capacity):
+    """The most that can be placed, and their least total time."""
+    row, column = np.nonzero(np.isfinite(times))
+    limits = np.vstack(
+        [row == np.arange(len(people))[:, None], column == np.arange(len(capacity))[:, None]]
+    )
+    bounds = np.concatenate([people, capacity])
+    most = -linprog(-np.ones(len(row)), limits, bounds).fun
+    return most, linprog(times[row, column], limits, bounds, [np.ones(len(row))], [most]).fun
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_transport_equals_a_linear_program(seed):
+    rng = np.random.default_rng(seed)
+    times = np.where(rng.random((150, 14)) < 0.3, np.inf, rng.uniform(10, 900, (150, 14)))
+    people, capacity = rng.integers(1, 60, 150), rng.integers(0, 300 + 100 * seed, 14).astype(float)
+    row, column, flow = transport(times, people, capacity)
+    assert (flow.sum(), flow @ times[row, column]) == pytest.approx(
+        linear_program(times, people, capacity)
+    )
+    assert (np.bincount(column, flow, 14) <= capacity).all()
+
+
+def test_the_capacity_plan_of_a_real_district_is_optimal(helsinki_plan):
+    district, routes = helsinki_plan.district, helsinki_plan.routes
+    times = helsinki_plan.od.pivot(index="origin", columns="shelter", values="time_s").fillna(
+        np.inf
+    )
+    people = district.buildings.set_index("id")["people"][times.index]
+    capacity = district.shelters.set_index("id")["capacity"][times.columns]
+    expected = linear_program(times.to_numpy(), people, capacity)
+    assert (routes["people"].sum(), routes["people"] @ routes["time_s"]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("engine", ["none", "crowd"])
+@pytest.mark.parametrize("method", ["capacity", "nearest"])
+def test_those_who_do_not_fit_still_walk_and_are_counted(engine, method):
+    evacuation = simulated(
+        {"plan.method": method, "simulation.engine": engine},
+        buildings=layer(box(100, 6, 130, 30), people=1000),
+        roads=STREET,
+        shelters=layer(point(0, 0), point(300, 0), capacity=[500, 300]),
+    )
+    assert evacuation.people["status"].value_counts().to_dict() == {
+        "sheltered": 800,
+        "no_capacity": 200,
+    }
+    assert evacuation.shelters["arrived"].tolist() == [500, 300]
+    assert evacuation.people["depart_s"].notna().all()
+
+
+def test_a_building_is_split_between_two_shelters():
+    district = drawn(
+        buildings=layer(box(100, 6, 130, 30), people=600),
+        roads=STREET,
+        shelters=layer(point(0, 0), point(300, 0), capacity=400),
+    )
+    assert ue.plan(district).routes.sort_values("shelter")["people"].tolist() == [400, 200]
+
+
+def test_nearest_sends_the_late_comers_on():
+    district = drawn(
+        roads=STREET,
+        origins=layer(point(110, 0), point(140, 0), id=["early", "late"], people=10),
+        shelters=layer(point(100, 0), point(300, 0), id=["small", "far"], capacity=[10, 99]),
+    )
+    columns = ["origin", "shelter", "length_m"]
+    assert ue.plan(district, method="nearest").routes[columns].to_numpy().tolist() == [
+        ["early", "small", 10],
+        ["late", "far", 40 + 200],
+    ]
+    assert ue.plan(district).routes["length_m"].tolist() == [10, 160]
+
+
+def test_a_shelter_named_in_the_layer_is_kept():
+    layers = {"roads": STREET, "shelters": layer(point(0, 0), point(300, 0), id=["near", "far"])}
+    plan = ue.plan(
+        drawn(origins=layer(point(10, 0), point(20, 0), shelter=["far", None]), **layers)
+    )
+    assert plan.routes["shelter"].tolist() == ["far", "near"]
+    with pytest.raises(ue.InputError, match="'fra', is not the id"):
+        ue.plan(drawn(origins=layer(point(10, 0), shelter="fra"), **layers))

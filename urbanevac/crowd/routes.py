@@ -1,0 +1,123 @@
+"""The walking graph as the kernels see it, and which arc a person takes next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from urbanevac.arrays import Floats, Ints
+from urbanevac.crowd.state import i32
+from urbanevac.kernels import (
+    FAR,
+    ONE,
+    TINY,
+    ZERO,
+    Record,
+    Records,
+    f32,
+    helper,
+    hypot,
+    i64,
+    inline,
+    layout,
+)
+
+FLOW_BIN_S = 5.0
+MEMORY_WORDS = 32  # a searcher remembers edges by a bit each, and may mistake one for another
+
+# One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre
+# line; open ground has none. `channel` is -1 off the channels.
+ARC = layout(
+    x=f32, y=f32, ux=f32, uy=f32, length=f32, spread=f32, pace=f32,
+    level=i32, tail=i32, head=i32, edge=i32, channel=i32, is_open=np.bool_,
+)  # fmt: skip
+# A public node is on a street or is a hub of open ground; the rest only lead to doors.
+NODE = layout(x=f32, y=f32, levels=i32, area=i32, is_public=np.bool_)
+GOAL_SIDE = layout(x=f32, y=f32, dx=f32, dy=f32)
+
+
+class Routes(NamedTuple):
+    nodes: Records
+    first_arc: Ints  # per node
+    arcs: Records  # by tail node, then a spare one for each person's own way to a node
+    planned: Ints  # the nodes of all planned routes
+    onward: Ints  # [goal, node]
+    time_s: Floats  # [goal, node]
+    length_m: Floats  # [goal, node]
+    first_side: Ints  # per goal
+    sides: Records  # the goals' outlines
+    goal_level: Ints
+    visited: Ints  # [person, word], where anyone may have to search
+
+
+class Counts(NamedTuple):
+    """Kept per thread, and summed afterwards."""
+
+    edge_people: Ints  # [thread, edge]
+    channel_people: Ints  # [thread, channel, time bin]
+
+
+@helper
+def head_for(routes: Routes, walker: Record, person: Record, node: int) -> None:
+    """Set out straight for a node, on the person's spare arc."""
+    person.arc = routes.first_arc[-1] + walker.person
+    arc = routes.arcs[person.arc]
+    dx, dy = routes.nodes[node].x - walker.x + TINY, routes.nodes[node].y - walker.y
+    arc.length = hypot(dx, dy)
+    arc.x, arc.y, arc.ux, arc.uy = walker.x, walker.y, dx / arc.length, dy / arc.length
+    arc.spread, arc.pace, arc.is_open = ZERO, ONE, True
+    arc.level, arc.tail, arc.head, arc.edge, arc.channel = walker.level, node, node, -1, -1
+    choose_next_arc(routes, walker, person)
+
+
+@helper
+def choose_next_arc(routes: Routes, walker: Record, person: Record) -> None:
+    """What follows the present arc: the plan, or once off it the quickest way, or a guess."""
+    node = routes.arcs[person.arc].head
+    following = routes.onward[person.goal, node]
+    walker.review_m = ZERO
+    if person.is_searching:
+        person.next_arc = _guess(routes, walker, person)
+    elif following < 0:
+        person.next_arc = -1
+    else:
+        if person.cursor >= 0:
+            person.cursor += 1
+            following = routes.planned[person.cursor]
+        person.next_arc = arc_between(routes, node, following)
+
+
+@inline
+def arc_between(routes: Routes, tail: int, head: int) -> int:
+    arc = i64(routes.first_arc[tail])
+    while routes.arcs[arc].head != head:
+        arc += 1
+    return int(arc)
+
+
+@inline
+def _guess(routes: Routes, walker: Record, person: Record) -> int:
+    """The arc most like the way that others are going; alone, one not yet tried, at random."""
+    arc, visited = routes.arcs[person.arc], routes.visited[walker.person]
+    if arc.edge >= 0:
+        visited[arc.edge // 32 % MEMORY_WORDS] |= 1 << arc.edge % 32
+    best, best_score = -1, -FAR
+    for number in range(routes.first_arc[arc.head], routes.first_arc[arc.head + 1]):
+        option = routes.arcs[number]
+        person.dice = (person.dice * 1_664_525 + 1_013_904_223) & 0xFFFFFFFF
+        is_tried = (visited[option.edge // 32 % MEMORY_WORDS] >> option.edge % 32) & 1
+        score = f32(
+            person.dice / 2**32
+            - is_tried
+            + 6 * (option.ux * person.pull_x + option.uy * person.pull_y)
+            - 20 * (option.head == arc.tail)
+        )
+        # From a door there is one way to the street, and nobody searches the paths to doors.
+        is_outward = option.head == routes.onward[person.goal, arc.head]
+        if not (
+            routes.nodes[option.head].is_public
+            or (is_outward and not routes.nodes[arc.head].is_public)
+        ):
+            score -= f32(40)
+        if score > best_score:
+            best, best_score = number, score
+    return best
