@@ -207,10 +207,11 @@ def _dodge(
     left = (dy + model.anticipation_s * vy) * body.way_x - (
         dx + model.anticipation_s * vx
     ) * body.way_y
-    in_the_way = max(ONE - abs(left) / model.steering_width_m, ZERO) * (ONE - along / SIGHT_M)
+    in_the_way = max(ONE - abs(left) / model.steering_width_m, ZERO)
+    nearness = max(ONE - along / SIGHT_M, ZERO)
     side = clamp((left + model.keep_right_m * opposed + f32(0.01)) * f32(-20), -ONE, ONE)
     urge = model.overtaking * slower + model.giving_way * opposed
-    return where(along > ZERO, urge * max(in_the_way, ZERO) * side, ZERO)
+    return where(along > ZERO, (urge * in_the_way + model.fanning * slower) * nearness * side, ZERO)
 
 
 @helper

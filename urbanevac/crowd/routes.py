@@ -22,7 +22,7 @@ from urbanevac.kernels import (
 )
 
 FLOW_BIN_S = 5.0
-MEMORY_WORDS = 32  # a searcher remembers edges by a bit each, and may mistake one for another
+MEMORY_WORDS = 128  # a searcher remembers edges by a bit each, and may mistake one for another
 
 # One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre
 # line; open ground has none. `channel` is -1 off the channels.
@@ -30,8 +30,9 @@ ARC = layout(
     x=f32, y=f32, ux=f32, uy=f32, length=f32, spread=f32, pace=f32,
     level=i32, tail=i32, head=i32, edge=i32, channel=i32, is_open=np.bool_,
 )  # fmt: skip
-# A public node is on a street or is a hub of open ground; the rest only lead to doors.
-NODE = layout(x=f32, y=f32, levels=i32, area=i32, is_public=np.bool_)
+# A public node is on a street or is a hub of open ground; the rest only lead to doors. At a
+# gateway, a street leaves open ground.
+NODE = layout(x=f32, y=f32, levels=i32, area=i32, is_public=np.bool_, is_gateway=np.bool_)
 GOAL_SIDE = layout(x=f32, y=f32, dx=f32, dy=f32)
 
 
@@ -96,28 +97,30 @@ def arc_between(routes: Routes, tail: int, head: int) -> int:
 
 @inline
 def _guess(routes: Routes, walker: Record, person: Record) -> int:
-    """The arc most like the way that others are going; alone, one not yet tried, at random."""
+    """The arc most like the way that others are going; alone, one not yet tried, at random.
+
+    Open ground counts as one junction: a searcher crosses it to a gateway, and leaves.
+    """
     arc, visited = routes.arcs[person.arc], routes.visited[walker.person]
-    if arc.edge >= 0:
-        visited[arc.edge // 32 % MEMORY_WORDS] |= 1 << arc.edge % 32
-    best, best_score = -1, -FAR
+    here = routes.nodes[arc.head]
+    for mark in (i64(arc.edge), -i64(arc.head)):
+        visited[mark // 32 % MEMORY_WORDS] |= 1 << mark % 32
+    best, best_score = -1, -float(FAR)
     for number in range(routes.first_arc[arc.head], routes.first_arc[arc.head + 1]):
         option = routes.arcs[number]
+        there = routes.nodes[option.head]
+        stays_on = here.area >= 0 and there.area == here.area
+        mark = -i64(option.head) if stays_on else i64(option.edge)
+        is_tried = (visited[mark // 32 % MEMORY_WORDS] >> mark % 32) & 1
         person.dice = (person.dice * 1_664_525 + 1_013_904_223) & 0xFFFFFFFF
-        is_tried = (visited[option.edge // 32 % MEMORY_WORDS] >> option.edge % 32) & 1
-        score = f32(
-            person.dice / 2**32
-            - is_tried
-            + 6 * (option.ux * person.pull_x + option.uy * person.pull_y)
-            - 20 * (option.head == arc.tail)
-        )
+        score = person.dice / 2**32 - is_tried - 20 * (option.head == arc.tail)
+        score += 6 * (option.ux * person.pull_x + option.uy * person.pull_y)
+        if stays_on:
+            score -= 0.6 if there.is_gateway else 1.7
         # From a door there is one way to the street, and nobody searches the paths to doors.
-        is_outward = option.head == routes.onward[person.goal, arc.head]
-        if not (
-            routes.nodes[option.head].is_public
-            or (is_outward and not routes.nodes[arc.head].is_public)
-        ):
-            score -= f32(40)
+        is_outward = not here.is_public and option.head == routes.onward[person.goal, arc.head]
+        if not (there.is_public or is_outward):
+            score -= 40
         if score > best_score:
             best, best_score = number, score
     return best

@@ -38,6 +38,9 @@ def build_stage(plan: Plan) -> Stage:
     node_levels = np.zeros(len(xy), np.int32)
     np.bitwise_or.at(node_levels, arcs["head"], 1 << arcs["level"])
 
+    leaves = network.is_public[arcs["head"]] & (network.area[arcs["head"]] != network.area[arcs["tail"]])
+    is_gateway = np.isin(np.arange(len(xy)), arcs["tail"][leaves])
+
     # The lowest level that meets each goal's first entry.
     entry = [own[0] if len(own) else 0 for own in network.destinations.entries]
     goal_level = np.log2(np.maximum(node_levels & -node_levels, 1)[entry]).astype(np.int32)
@@ -56,7 +59,7 @@ def build_stage(plan: Plan) -> Stage:
             y=xy[:, 1],
             levels=node_levels,
             area=network.area,
-            is_public=network.is_public,
+            is_public=network.is_public, is_gateway=is_gateway,
         ),
         first_arc=network.adjacency.indptr.astype(np.int32),
         arcs=arcs,

@@ -29,6 +29,8 @@ CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(4.5)  # the widest, and what a j
 GOAL_NEAR_M, GOAL_TOUCH_M = f32(15), f32(0.15)
 OWN_LANE_WEIGHT = f32(0.4)  # at the mouth of a street, against the nearest point of it
 LANE_DRIFT, LANE_HABIT = f32(0.3), f32(0.12)  # shares of the way, at each look
+SETTLING_S = 2.0  # to get up to speed
+HINDRANCE_MEMORY = f32(0.95)  # what remains at each look
 SEAM_M = f32(3)
 MOST_ARCS_AT_ONCE = 64
 
@@ -62,11 +64,16 @@ def review(
 
     arc = routes.arcs[person.arc]
     walker.speed = person.speed * arc.pace
+    slowed = f32(1.3) * (ONE - hypot(walker.vx, walker.vy) / walker.speed)
+    if now_s > person.depart_s + SETTLING_S:
+        person.hindered = clamp(slowed, HINDRANCE_MEMORY * person.hindered, ONE)
     if arc.spread > 0:
         # People stay where the crowd has put them, which is how lanes form.
         drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
         person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
     if person.is_searching or not _aim_at_goal(floor, routes, walker, person):
+        if person.next_arc < 0 and _place(arc, walker)[0] > arc.length - TURN_LEAD_M:
+            person.lane *= HALF  # their lane has missed the goal, which the node cannot
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
         distance = hypot(walker.way_x, walker.way_y)
@@ -117,17 +124,20 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     """The point where this person leaves their arc for the next."""
     arc = routes.arcs[person.arc]
     if person.next_arc < 0:
-        return _point(arc, arc.length, ZERO)
+        return _point(arc, arc.length, person.lane * arc.spread)
     after, lane = routes.arcs[person.next_arc], person.lane
+    # In a crowd people give corners a wide berth, or all would queue for the shortest line.
     if arc.is_open and after.is_open:
         out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
-        hindered = max(ONE - hypot(walker.vx, walker.vy) / person.speed, ZERO)
-        berth = CORNER_BERTH_M + CROWDED_BERTH_M * hindered
-        wide = abs(lane) * berth / max(hypot(out_x, out_y), f32(0.1))
-        return after.x + wide * out_x, after.y + wide * out_y
+        berth = abs(lane) * (CORNER_BERTH_M + CROWDED_BERTH_M * person.hindered)
+        scale = berth / max(hypot(out_x, out_y), f32(0.1))
+        return after.x + scale * out_x, after.y + scale * out_y
     if arc.is_open:
-        nearest = clamp(_place(after, walker)[1], -after.spread, after.spread)
-        return _point(after, ZERO, nearest + OWN_LANE_WEIGHT * (lane * after.spread - nearest))
+        along, left = _place(after, walker)
+        nearest = clamp(left, -after.spread, after.spread)
+        across = (lane * after.spread - nearest) * max(OWN_LANE_WEIGHT, person.hindered)
+        berth = ZERO if left == nearest else min(abs(across) * person.hindered, max(-along, ZERO))
+        return _point(after, -berth, nearest + across)
     if after.is_open:
         return _point(arc, arc.length, lane * arc.spread)
     cosine = arc.ux * after.ux + arc.uy * after.uy
