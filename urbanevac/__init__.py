@@ -14,10 +14,15 @@ from urbanevac.errors import InputError, OutputError, UrbanevacError
 from urbanevac.examples import example
 
 if TYPE_CHECKING:
+    from urbanevac.behaviour.gate_counts import fit_gate_counts
+    from urbanevac.behaviour.strategies import Situation
     from urbanevac.evacuation import Evacuation
     from urbanevac.gis.district import District
     from urbanevac.pipeline import load, plan, simulate
     from urbanevac.routing.plan import Plan
+    from urbanevac.studies.compare import compare
+    from urbanevac.studies.drill import drill
+    from urbanevac.studies.validation.suite import validate
 
 __all__ = [
     "District",
@@ -25,19 +30,31 @@ __all__ = [
     "InputError",
     "OutputError",
     "Plan",
+    "Situation",
     "UrbanevacError",
+    "compare",
+    "drill",
     "example",
+    "fit_gate_counts",
     "load",
     "plan",
     "simulate",
+    "validate",
 ]
+
+# The GIS libraries take seconds to import, and `urbanevac --help` needs none of them.
+_HOMES = {
+    **dict.fromkeys(["District", "Evacuation", "Plan", "load", "plan", "simulate"], "pipeline"),
+    "validate": "studies.validation.suite",
+    "Situation": "behaviour.strategies",
+    "fit_gate_counts": "behaviour.gate_counts",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # The GIS libraries take seconds to import, and `urbanevac --help` needs none of them.
-    if name in __all__:
-        return getattr(import_module("urbanevac.pipeline"), name)
-    raise AttributeError(f"module 'urbanevac' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'urbanevac' has no attribute {name!r}")
+    return getattr(import_module(f"urbanevac.{_HOMES.get(name, f'studies.{name}')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -12,7 +12,7 @@ DANGEROUS_DENSITY = 4.0  # people/m²; above it a fall can become a stampede (Yi
 DELAY_SHAPES = {"lognormal": "log-normal", "rayleigh": "Rayleigh"}
 
 
-def assumptions(plan: Plan, scenario: Scenario) -> list[str]:
+def assumptions(plan: Plan, scenario: Scenario, *, with_choice: bool = True) -> list[str]:
     district, people = plan.district, scenario.people
     notes = [*_hazard(plan), *district.notes.assumptions]
     if scenario.simulation.engine == "none":
@@ -29,7 +29,7 @@ def assumptions(plan: Plan, scenario: Scenario) -> list[str]:
             if people.delay_s
             else "Everyone starts at the alarm, which is optimistic."
         )
-        notes += _choice(plan, scenario)
+        notes += _choice(plan, scenario) * with_choice
         if district.buildings["people"].any():
             notes.append(
                 f"Buildings empty through one door at {scenario.buildings.door_flow:g} people a "
@@ -45,7 +45,7 @@ def assumptions(plan: Plan, scenario: Scenario) -> list[str]:
     return notes
 
 
-def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
+def plan_warnings(plan: Plan) -> list[str]:
     notes = list(plan.district.notes.warnings)
     network = plan.network
     cut_off = network.starts.table["origin"][plan.parties["start"][plan.parties["first"] < 0]]
@@ -60,6 +60,11 @@ def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
     ):
         if len(ids):
             notes.append(about(layer, list(ids), what))
+    return notes
+
+
+def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
+    notes = plan_warnings(plan)
     if unfinished := (outcome.people["status"] == UNFINISHED).sum():
         notes.append(
             f"{unfinished:,} people had not arrived at the time limit of "

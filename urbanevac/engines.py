@@ -1,7 +1,6 @@
 """Handing a plan to the engine that a scenario names."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 from urbanevac import progress
 from urbanevac.behaviour.strategies import Rule, name_of, strategy_of
@@ -11,39 +10,32 @@ from urbanevac.routing.free_flow import free_flow
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
-if TYPE_CHECKING:
-    from urbanevac.crowd.stage import Stage
-
 
 class Runner:
     """Runs one plan any number of times. What the engine has to prepare is prepared once."""
 
     def __init__(self, plan: Plan, scenario: Scenario) -> None:
         self.plan, self.scenario = plan, scenario
+        self._prepared: dict[str, Any] = {}
 
-    def run(
-        self,
-        seed: int,
-        settings: dict[str, object] | None = None,
-        *,
-        rule: Rule | None = None,
-        playback: bool = False,
-    ) -> Outcome:
-        """`settings` may change how people behave, but nothing that the plan rests on."""
-        scenario = self.scenario.changed({"seed": seed, **(settings or {})})
+    def with_scenario(self, scenario: Scenario) -> "Runner":
+        """The same plan, for settings that change how people behave but not the plan itself."""
+        runner = Runner(self.plan, scenario)
+        runner._prepared = self._prepared
+        return runner
+
+    def run(self, seed: int, *, rule: Rule | None = None, playback: bool = False) -> Outcome:
+        scenario = self.scenario.changed({"seed": seed})
         check_engine_can(rule or strategy_of(self.plan.district, scenario), scenario)
         if scenario.simulation.engine == "none":
             return free_flow(self.plan)
         from urbanevac.crowd.engine import walk  # Importing numba takes a second.
-
-        return walk(self._stage, scenario, rule=rule, playback=playback)
-
-    @cached_property
-    def _stage(self) -> "Stage":
         from urbanevac.crowd.stage import build_stage
 
-        progress.report("Laying out the ground")
-        return build_stage(self.plan)
+        if "crowd" not in self._prepared:
+            progress.report("Laying out the ground")
+            self._prepared["crowd"] = build_stage(self.plan)
+        return walk(self._prepared["crowd"], scenario, rule=rule, playback=playback)
 
 
 def check_engine_can(strategy: str | Rule, scenario: Scenario) -> None:

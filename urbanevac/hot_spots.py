@@ -8,6 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
 
+from urbanevac.arrays import Floats
 from urbanevac.gis.district import District
 from urbanevac.gis.streets import components
 from urbanevac.outcome import Outcome, fruin_level
@@ -30,7 +31,7 @@ def find_hot_spots(outcome: Outcome, district: District) -> GeoDataFrame:
     points = shapely.points(densest[["x", "y"]].to_numpy())
     spots = GeoDataFrame(
         {
-            "place": _places(points, district),
+            "place": places_of(densest[["x", "y"]].to_numpy(), district),
             "peak": densest["peak"].to_numpy(float).round(2),
             "level_of_service": [fruin_level(peak) for peak in densest["peak"]],
             "peak_s": densest["peak_s"].to_numpy(float).round(),
@@ -61,8 +62,9 @@ def channel_flows(outcome: Outcome, district: District) -> list[dict[str, Any]]:
     ]
 
 
-def _places(points: Any, district: District) -> list[str]:
+def places_of(xy: Floats, district: District) -> list[str]:
     """The nearest name, or failing that the id of the nearest street or plaza."""
+    points = shapely.points(xy)
     ground = pd.concat(
         [
             layer[["id", "name", "geometry"]]

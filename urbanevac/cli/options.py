@@ -111,6 +111,10 @@ class Shared:
         slug = re.sub(r"[^\w-]+", "-", (name or "").lower()).strip("-")[:80] or "district"
         return self.out or Path("outputs") / (slug + suffix)
 
+    def run_count(self) -> dict[str, Any]:
+        """The `runs` argument of a study, if the user gave one."""
+        return {} if self.runs is None else {"runs": self.runs}
+
     def repeats(self, folder: Path) -> "Repeats":
         """Where a study that writes to `folder` runs. Fails at once if it could not write there."""
         from urbanevac.publish.folder import check_results_folder

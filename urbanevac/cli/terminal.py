@@ -81,7 +81,7 @@ def showing_progress() -> Iterator[None]:
 
 def say(text: str, style: str | None = None) -> None:
     _bar.stop()
-    _out.print(text, style=style, soft_wrap=True)
+    _out.print(text.replace("\u00a0", " "), style=style, soft_wrap=True)
 
 
 def complain(error: Exception) -> None:

@@ -38,7 +38,9 @@ def build_stage(plan: Plan) -> Stage:
     node_levels = np.zeros(len(xy), np.int32)
     np.bitwise_or.at(node_levels, arcs["head"], 1 << arcs["level"])
 
-    leaves = network.is_public[arcs["head"]] & (network.area[arcs["head"]] != network.area[arcs["tail"]])
+    leaves = network.is_public[arcs["head"]] & (
+        network.area[arcs["head"]] != network.area[arcs["tail"]]
+    )
     is_gateway = np.isin(np.arange(len(xy)), arcs["tail"][leaves])
 
     # The lowest level that meets each goal's first entry.
@@ -59,7 +61,8 @@ def build_stage(plan: Plan) -> Stage:
             y=xy[:, 1],
             levels=node_levels,
             area=network.area,
-            is_public=network.is_public, is_gateway=is_gateway,
+            is_public=network.is_public,
+            is_gateway=is_gateway,
         ),
         first_arc=network.adjacency.indptr.astype(np.int32),
         arcs=arcs,

@@ -30,6 +30,15 @@ class Streets:
     ways: pd.DataFrame
     pieces: pd.DataFrame
 
+    def stretches(self) -> pd.DataFrame:
+        """A row for each way's part of each street: `street, way, width, level, geometry`."""
+        pieces = self.pieces.sort_values(["street", "way"], kind="stable")
+        groups = pieces.groupby(["street", "way"])
+        lines = segments(self.xy[pieces["a"]], self.xy[pieces["b"]])
+        if len(lines):
+            lines = shapely.line_merge(shapely.multilinestrings(lines, indices=groups.ngroup()))
+        return groups[["width", "level"]].first().reset_index().assign(geometry=lines)
+
 
 def join_streets(district: District) -> Streets:
     """Join lines where they cross on one level, share a vertex or stop just short."""

@@ -39,7 +39,7 @@ def chart(
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         draw(axes)
         if labels := axes.get_legend_handles_labels()[1]:
-            columns = max(1, min(4, 50 // (max(map(len, labels)) + 5)))
+            columns = max(1, min(4, 68 // (max(map(len, labels)) + 5)))
             figure.legend(loc="outside upper center", ncols=columns)
         text = io.StringIO()
         figure.savefig(

@@ -98,11 +98,13 @@ def _street_bands(streets: Streets) -> tuple[Shapes, Ints, Flags]:
     if pieces.empty:
         return np.empty(0, object), np.empty(0, int), np.empty(0, bool)
     stretch = pieces.groupby(["street", "way"]).ngroup().to_numpy()
-    order = np.argsort(stretch, kind="stable")
-    lines = segments(streets.xy[pieces["a"]], streets.xy[pieces["b"]])
-    merged = shapely.line_merge(shapely.multilinestrings(lines[order], indices=stretch[order]))
-    first = pieces.iloc[np.unique(stretch, return_index=True)[1]]
-    bands = shapely.buffer(merged, first["width"].to_numpy() / 2, quad_segs=3, cap_style="flat")
+    stretches = streets.stretches()
+    bands = shapely.buffer(
+        stretches["geometry"].to_numpy(),
+        stretches["width"].to_numpy() / 2,
+        quad_segs=3,
+        cap_style="flat",
+    )
 
     # The second widest street sizes the disc, so a wide street does not swallow a narrow one.
     ends = pd.concat([pieces.assign(node=pieces[end], stretch=stretch) for end in "ab"])
@@ -114,8 +116,8 @@ def _street_bands(streets: Streets) -> tuple[Shapes, Ints, Flags]:
     centres = shapely.points(streets.xy[discs["node"]])
     return (
         np.concatenate([bands, discs_of(centres, radius[discs["node"]].to_numpy())]),
-        np.concatenate([first["level"], discs["level"]]),
-        np.concatenate([is_guessed(streets)[first["way"]], np.zeros(len(discs), bool)]),
+        np.concatenate([stretches["level"], discs["level"]]),
+        np.concatenate([is_guessed(streets)[stretches["way"]], np.zeros(len(discs), bool)]),
     )
 
 

@@ -25,7 +25,9 @@ def widths_of_ways_in(network: Network, costs: Costs) -> Floats:
     edge_width = edges["width"].where(edges["kind"] == Kind.STREET, OPEN_WIDTH_M).to_numpy()
     for row in np.flatnonzero(np.isnan(widths)):
         onward = costs.onward[row]
-        near = np.flatnonzero((onward >= 0) & (costs.length_m[row, np.maximum(onward, 0)] < APPROACH_M))
+        near = np.flatnonzero(
+            (onward >= 0) & (costs.length_m[row, np.maximum(onward, 0)] < APPROACH_M)
+        )
         narrowest = np.full(len(onward), OPEN_WIDTH_M)
         narrowest[near] = edge_width[network.edge_between(near, onward[near])]
         least, entry = fold_along(onward, narrowest, np.minimum)

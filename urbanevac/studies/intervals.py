@@ -15,3 +15,9 @@ def ci95(values: ArrayLike) -> tuple[float, float] | None:
         return None
     half = stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / np.sqrt(len(sample))
     return float(sample.mean() - half), float(sample.mean() + half)
+
+
+def differs(first: ArrayLike, second: ArrayLike) -> bool:
+    """Whether two cases, run on the same seeds, differ by more than noise."""
+    interval = ci95(np.subtract(first, second))
+    return interval is not None and (interval[0] > 0 or interval[1] < 0)

@@ -9,6 +9,7 @@ from urbanevac.arrays import Floats
 from urbanevac.crowd.stage import Stage
 from urbanevac.studies.validation.scene import (
     Trial,
+    clearance_s,
     density_and_speed,
     layer,
     line,
@@ -103,3 +104,32 @@ def room(door_width: float, people: int) -> Stage:
         channels=layer(line((0, 0), (1, 0)), width=door_width),
         origins=layer(floor, people=people),
     )
+
+
+def side_approach_flow(trial: Trial, width: float) -> float:
+    """People a second into a wide passage when the whole crowd comes along the wall."""
+    stage = scene(
+        plazas=layer(box(0, 0, 80, 30)),
+        channels=layer(line((65, 0), (65, -20)), width=width),
+        origins=layer(box(0, 0, 50, 30), people=round(200 * width)),
+    )
+    return steady_flow(trial.run(stage).people["arrive_s"])
+
+
+def two_exits(trial: Trial, familiarity: tuple[float, float]) -> float:
+    """After Sun et al.: the last arrival of 150 people at a wide exit and a hidden narrow one.
+
+    The paper's floor is not given in enough detail; the room and the widths here are our own.
+    """
+    stage = scene(
+        plazas=layer(box(0, 0, 30, 30)),
+        obstacles=layer(box(3, 9, 3.3, 21)),
+        channels=layer(
+            line((30, 15), (31, 15)),
+            line((0, 15), (-1, 15)),
+            width=[1.6, 0.8],
+            familiarity=familiarity,
+        ),
+        origins=layer(box(9, 9, 21, 21), people=150),
+    )
+    return clearance_s(trial.run(stage))

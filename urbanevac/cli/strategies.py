@@ -1,0 +1,122 @@
+"""The commands that compare behaviour: compare and drill."""
+
+from typing import Annotated, Any
+
+from urbanevac.cli.options import Shared, Source, command, option
+from urbanevac.cli.terminal import say, show_table
+from urbanevac.errors import InputError
+from urbanevac.wording import duration, percent
+
+
+@command(hiding="trajectories")
+def compare(
+    shared: Shared,
+    source: Source = None,
+    strategies: Annotated[
+        str | None,
+        option(
+            "Any of s1 to s5, proportional, quickest, familiar, nearest, capacity, balanced.",
+            metavar="A,B",
+        ),
+    ] = None,
+    people: Annotated[str | None, option("Crowd sizes.", metavar="N,N")] = None,
+    within: Annotated[
+        float, option("Find how many can clear in this time; 6 by default.", metavar="MINUTES")
+    ] = 6,
+    close: Annotated[
+        str | None, option("Try closing each of these; every channel by default.", metavar="ID,ID")
+    ] = None,
+) -> None:
+    """Compare exit strategies or plans at several crowd sizes."""
+    from urbanevac.studies.compare import compare
+
+    try:
+        sizes = [int(size) for size in _listed(people) or ()]
+    except ValueError:
+        raise InputError(
+            "--people", f"{people!r} is not a list of counts", "Write it as 1000,5000."
+        ) from None
+    district = shared.load(source)
+    folder = shared.folder(district.scenario.name, "-compare")
+    with shared.repeats(folder) as repeats:
+        comparison = compare(
+            district,
+            strategies=_listed(strategies),
+            people=sizes,
+            within_s=60 * within,
+            close=_listed(close),
+            executor=repeats,
+            **shared.run_count(),
+        )
+        shared.publish(comparison, folder, _show_comparison)
+
+
+@command(hiding="trajectories")
+def drill(shared: Shared, source: Source = None) -> None:
+    """Find how much training is worth its time, and where marshals help."""
+    from urbanevac.studies.drill import drill
+
+    district = shared.load(source)
+    folder = shared.folder(district.scenario.name, "-drill")
+    with shared.repeats(folder) as repeats:
+        shared.publish(drill(district, executor=repeats, **shared.run_count()), folder, _show_drill)
+
+
+def _listed(text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _not_safe(row: dict[str, Any]) -> int:
+    return round(float(row["statuses"]["total"] - row["statuses"]["sheltered"]))
+
+
+def _show_comparison(summary: dict[str, Any]) -> None:
+    best, admit = summary["best"], summary["admit"]
+    noise = (
+        f" Its lead over {', '.join(best['as_good'])} may be only noise." if best["as_good"] else ""
+    )
+    say(f"With {best['people']:,} people, {best['name']} does best.{noise}", "bold")
+    show_table(
+        [
+            "Strategy",
+            "Not safe",
+            "95 % by",
+            "The last at",
+            f"May admit for {duration(admit['within_s'])}",
+        ],
+        (
+            [
+                row["name"],
+                _not_safe(row),
+                duration(row["time_s"]["p95"]),
+                duration(row["time_s"]["max"]),
+                admit["people"][row["name"]] or "fewer than tried",
+            ]
+            for row in summary["results"]
+            if row["people"] == best["people"]
+        ),
+    )
+
+
+def _show_drill(summary: dict[str, Any]) -> None:
+    show_table(
+        ["Know own", "Know other", "Hours", "Mean time", "Not safe", ""],
+        (
+            [
+                percent(row["planned_familiarity"]),
+                "by capacity" if row["proportional"] else percent(row["other_familiarity"]),
+                "–" if row["training_h"] is None else row["training_h"],
+                duration(row["time_s"]["mean"]),
+                _not_safe(row),
+                "recommended" if row == summary["recommended"] else "",
+            ]
+            for row in summary["results"]
+        ),
+    )
+    for name, check in summary["fresh_seeds"].items():
+        if check["difference_s"]:
+            noise = "" if check["beyond_noise"] else ", which may be only noise"
+            say(
+                f"On fresh seeds, {name.replace('_', ' ')}: "
+                f"{check['difference_s']:+.0f} s in mean time{noise}."
+            )

@@ -1,0 +1,42 @@
+"""The command that checks the crowd model."""
+
+from typing import Any
+
+from urbanevac.cli.options import Shared, command
+from urbanevac.cli.terminal import say, show_table
+from urbanevac.wording import span
+
+NEEDS_A_DISTRICT = (
+    "place people intensity plan engine trajectories bbox boundary buildings roads shelters plazas "
+    "channels obstacles origins elevation shaking population flood"
+)
+
+
+@command(hiding=NEEDS_A_DISTRICT)
+def validate(shared: Shared) -> None:
+    """Check the crowd model against measured crowds and the standard tests."""
+    from urbanevac.studies.validation.suite import validate
+
+    folder = shared.folder("validation")
+    with shared.repeats(folder) as repeats:
+        validation = validate(settings=shared.changes(), executor=repeats, **shared.run_count())
+        shared.publish(validation, folder, _show)
+
+
+def _show(summary: dict[str, Any]) -> None:
+    tests = summary["tests"]
+    show_table(
+        ["Test", "Ours", "Must be", ""],
+        (
+            [
+                one["name"],
+                one["measured"],
+                span(*one["expected"]),
+                "holds" if one["passed"] else "FAILS",
+            ]
+            for one in tests
+        ),
+    )
+    for row in summary["comparisons"]:
+        say(f"{row['name']}: {row['measured']}, published {row['published']} {row['unit']}".strip())
+    say(f"{sum(one['passed'] for one in tests)} of {len(tests)} tests hold.", "bold")
