@@ -25,7 +25,7 @@ from urbanevac.kernels import (
 LOOK_FAR_M, LOOK_NEAR_M = f32(8), f32(2.5)
 TURN_LEAD_M, STRAIGHT_LEAD_M = f32(0.9), f32(4)  # before an arc's end, the next one is taken
 CORNER_MARGIN_M = f32(0.15)
-CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(4.5)  # the widest, and what a jam adds to it
+CORNER_BERTH_M, CROWDED_BERTH_M = f32(0.8), f32(10)  # the widest, and what a jam adds to it
 GOAL_NEAR_M, GOAL_TOUCH_M = f32(15), f32(0.15)
 OWN_LANE_WEIGHT = f32(0.4)  # at the mouth of a street, against the nearest point of it
 LANE_DRIFT, LANE_HABIT = f32(0.3), f32(0.12)  # shares of the way, at each look
@@ -130,6 +130,7 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     if arc.is_open and after.is_open:
         out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
         berth = abs(lane) * (CORNER_BERTH_M + CROWDED_BERTH_M * person.hindered)
+        berth = min(berth, CORNER_BERTH_M + hypot(after.x - walker.x, after.y - walker.y))
         scale = berth / max(hypot(out_x, out_y), f32(0.1))
         return after.x + scale * out_x, after.y + scale * out_y
     if arc.is_open:

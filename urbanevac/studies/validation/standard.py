@@ -126,9 +126,9 @@ def assigned_exits(trial: Trial) -> Figures:
 
 
 def choice_of_exit(trial: Trial) -> Figures:
-    """RiMEA 11: a thousand people, and two exits on one wall. They choose by `quickest`."""
+    """RiMEA 11: a thousand people, and two exits on one wall. They weigh distance and density."""
     stage = scene(
-        {"choice.strategy": "quickest"},
+        {"choice.strategy": "s3"},
         plazas=layer(box(0, 0, 30, 20)),
         channels=layer(line((20, 20), (20, 21)), line((27, 20), (27, 21)), width=1),
         origins=layer(box(0, 0, 19, 20), people=1000),

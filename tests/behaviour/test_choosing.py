@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from drawing import drawn, layer, line, point, simulated
+from shapely import box
+
+import urbanevac as ue
+from urbanevac.crowd.sight import Sight
+from urbanevac.crowd.stage import build_stage
+
+HALL = {
+    "plazas": layer(box(0, 0, 40, 20)),
+    "channels": layer(
+        line((0, 10), (-5, 10)), line((40, 10), (45, 10)), id=["narrow", "wide"], width=[1, 3]
+    ),
+    "origins": layer(box(0, 0, 20, 20), people=400),
+}
+GRID = layer(
+    *(line((x, 0), (x, 200)) for x in (0, 100, 200)),
+    *(line((0, y), (200, y)) for y in (0, 100, 200)),
+    width=6,
+)
+NOBODY_KNOWS = {
+    "choice.planned_familiarity": 0,
+    "choice.sight_m": 20,
+    "simulation.time_limit_s": 6000,
+}
+
+
+def arrived(evacuation):
+    return evacuation.shelters["arrived"].tolist()
+
+
+def test_strategies_share_out_a_lopsided_hall():
+    plan = ue.plan(drawn(**HALL))
+    runs = {
+        name: ue.simulate(plan, strategy=name) for name in ("s1", "s5", "proportional", "quickest")
+    }
+    last = {name: run.summary["time_s"]["max"] for name, run in runs.items()}
+    assert arrived(runs["s1"])[0] > 380 and arrived(runs["proportional"]) == [100, 300]
+    assert (
+        max(last["quickest"], last["proportional"]) < 0.4 * last["s1"] and last["s5"] < last["s1"]
+    )
+    assert (
+        runs["s1"].summary["hesitation"]["changes"]
+        == 0
+        < runs["s5"].summary["hesitation"]["changes"]
+    )
+    assert [channel["people"] for channel in runs["proportional"].summary["channels"]] == [100, 300]
+
+
+def test_distance_is_measured_round_obstacles():
+    walled = {**HALL, "origins": layer(point(19, 10)), "obstacles": layer(box(15, 1, 16, 19))}
+    assert arrived(simulated({"choice.strategy": "s1"}, **walled)) == [0, 1]
+
+
+def test_a_users_rule_can_turn_people_round():
+    def change_of_heart(situation):
+        return np.full(
+            len(situation.person), situation.ids.index("wide" if situation.time_s > 5 else "narrow")
+        )
+
+    plan = ue.plan(drawn(**{**HALL, "origins": layer(box(18, 0, 22, 20), people=50)}))
+    evacuation = ue.simulate(plan, strategy=change_of_heart)
+    assert arrived(evacuation) == [0, 50] and evacuation.summary["hesitation"]["changes"] == 50
+    with pytest.raises(ue.InputError, match="one whole number from 0 to 1"):
+        ue.simulate(plan, strategy=lambda situation: situation.distance_m)
+
+
+def test_a_building_hides_a_shelter_and_water_does_not():
+    plan = ue.plan(
+        drawn(
+            plazas=layer(box(-50, -50, 50, 50)),
+            buildings=layer(box(10, -10, 20, 10), people=0),
+            obstacles=layer(box(-20, -10, -10, 10), water=True),
+            origins=layer(point(0, 30)),
+            shelters=layer(point(0, 0)),
+        )
+    )
+    stage = build_stage(plan)
+    sight = Sight(stage, plan.network.destinations.goals, 40)
+    places = np.array([(25, 0), (-25, 0), (15, 30), (0, 48)]) - stage.corner
+    assert sight.of_goals(places)[:, 0].tolist() == [False, True, True, False]
+
+
+def test_people_prefer_the_exit_that_they_know():
+    known = {**HALL, "channels": HALL["channels"].assign(familiarity=[0, 1])}
+    assert arrived(simulated(**known)) == [0, 400]
+
+
+def test_the_lost_search_until_they_see_a_shelter_and_a_marshal_spares_them_that():
+    layers = {
+        "roads": GRID,
+        "origins": layer(point(0, 0), people=30),
+        "shelters": layer(point(200, 200)),
+    }
+    alone = simulated(NOBODY_KNOWS, **layers).summary
+    told = simulated({**NOBODY_KNOWS, "choice.marshals": [[0, 0]]}, **layers).summary
+    assert alone["people"]["sheltered"] == told["people"]["sheltered"] == 30
+    assert told["time_s"]["mean"] == pytest.approx(400 / 1.35, rel=0.1)
+    assert alone["time_s"]["mean"] > 1.5 * told["time_s"]["mean"]
+
+
+def test_the_lost_follow_those_who_know():
+    layers = {
+        "roads": GRID,
+        "origins": layer(point(0, 0), people=200),
+        "shelters": layer(point(200, 200)),
+    }
+    led = simulated({**NOBODY_KNOWS, "choice.planned_familiarity": 0.3}, **layers).summary
+    assert led["time_s"]["p95"] < 1.6 * 400 / 1.35
+
+
+@pytest.mark.parametrize(
+    "settings", [{"choice.strategy": "s1"}, {"choice.planned_familiarity": 0, "choice.sight_m": 80}]
+)
+def test_those_turned_away_find_another_shelter(settings):
+    evacuation = simulated(
+        settings,
+        roads=layer(line((0, 0), (150, 0)), width=6),
+        origins=layer(point(0, 0), people=60),
+        shelters=layer(point(50, 0), point(150, 0), capacity=[20, 30]),
+    )
+    assert arrived(evacuation) == [20, 30] and evacuation.summary["people"]["no_capacity"] == 10
+    assert evacuation.summary["hesitation"]["turned_away"] == 40
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"choice.strategy": "s9"}, "choice.strategy = 's9'"),
+        ({"choice.planned_familiarity": 1.5}, "less than or equal to 1"),
+        ({"plan.closed": ["door"]}, "no channel, shelter or road has the id 'door'"),
+        ({"choice.strategy": "s1", "simulation.engine": "none"}, "does not model the strategy s1"),
+    ],
+)
+def test_what_cannot_be_run_is_refused(settings, message):
+    with pytest.raises(ue.InputError, match=message):
+        simulated(settings, **HALL)
