@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from urbanevac.errors import InputError
 from urbanevac.scenario.district import Area, Buildings, Layers, Reading, Roads, Shelters
 from urbanevac.scenario.people import Choice, People, Profile
+from urbanevac.scenario.publishing import Publishing
 from urbanevac.scenario.run import Hazard, Planning, Simulation
 from urbanevac.scenario.safety import Corridor, Pillars, Stampede
 from urbanevac.scenario.section import Section, setting
@@ -45,6 +46,7 @@ class Scenario(Section):
     hazard: Hazard = Hazard()
     plan: Planning = Planning()
     simulation: Simulation = Simulation()
+    publish: Publishing = Publishing()
     stampede: Stampede = Stampede()
     corridor: Corridor = Corridor()
     pillars: Pillars = Pillars()
