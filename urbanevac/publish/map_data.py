@@ -1,5 +1,6 @@
 """Geometry packed small for a page: whole numbers, each the step from the point before."""
 
+import string
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import Transformer
 
-from urbanevac.arrays import Floats, Ints, Shapes
+from urbanevac.arrays import Floats, Ints, Shapes, rank_in_group
 from urbanevac.gis.district import District
 from urbanevac.gis.geometry import parts_of
 
 SIMPLIFY_M = 0.15
+DIGITS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 
 
 class Packer:
@@ -75,6 +77,21 @@ class Packer:
         """A layer as one list per column."""
         return {"shape": self.shapes(layer.geometry.to_numpy()), **columns_of(layer, *columns)}
 
+    def label_points(self, layer: GeoDataFrame) -> list[int]:
+        """A point inside each feature, packed as by `points`."""
+        return self.points(shapely.get_coordinates(layer.representative_point().to_numpy()))
+
+    def forest(self, xy: Floats, node: Ints, following: Ints) -> dict[str, Any]:
+        """The steps that `route_forest` makes, for `Base.route` in the page."""
+        used, node = np.unique(node, return_inverse=True)
+        x, y = self.whole(xy[used]).T
+        return {
+            "x": packed(x),
+            "y": packed(y),
+            "node": packed(node),
+            "following": packed(following),
+        }
+
     def scenery(self) -> dict[str, Any]:
         """The parts of the district that are only drawn."""
         obstacles = self.district.obstacles
@@ -90,6 +107,20 @@ class Packer:
         if self._to_degrees is None:
             return xy
         return np.column_stack(self._to_degrees.transform(xy[:, 0], xy[:, 1]))
+
+
+def packed(numbers: Ints) -> str:
+    """Whole numbers as text, for `urbanevac.unpack`. Small steps between them take one letter.
+
+    Each step is written lowest bits first, five to a letter; a sixth bit says that more follow.
+    """
+    steps = np.diff(numbers.astype(np.int64), prepend=0)
+    unsigned = np.where(steps < 0, -2 * steps - 1, 2 * steps)
+    letters = np.maximum(-(-np.frexp(unsigned)[1] // 5), 1)
+    rank = rank_in_group(letters)
+    digits = (np.repeat(unsigned, letters) >> (5 * rank)) & 31
+    digits += 32 * (rank + 1 < np.repeat(letters, letters))
+    return np.frombuffer(DIGITS.encode(), np.uint8)[digits].tobytes().decode()
 
 
 def columns_of(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:

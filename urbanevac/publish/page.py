@@ -1,5 +1,6 @@
 """The one page template, and the folium map that needs no network."""
 
+import base64
 import json
 import re
 from functools import cache
@@ -16,6 +17,8 @@ from xstatic.pkg import leaflet
 from urbanevac.wording import duration, percent
 
 ASSETS = Path(__file__).parent / "assets"
+SHARED_SCRIPTS = ["map.js", "map-canvas.js", "map-base.js", "folium-extras.js"]
+MARKER_IMAGES = {"iconUrl": "icon-2x", "iconRetinaUrl": "icon-2x", "shadowUrl": "shadow"}
 
 
 class Verbatim(Element):
@@ -42,11 +45,11 @@ class OfflineMap(folium.Map):
             crs="Simple" if is_local else "EPSG3857",
             prefer_canvas=True,
             font_size="13px",
-            zoom_snap=0.25,
+            zoom_snap=0.1,
         )
         # Lists of our own, because `add_js_link` would edit those of the class.
         self.default_js, self.default_css = [], []
-        self._scripts = ["map.js", *scripts]
+        self._scripts = [*SHARED_SCRIPTS, *scripts]
         self._call = f"urbanevac.{draw}({self.get_name()}, {script_json(data)});"
 
     def render(self, **kwargs: Any) -> None:  # type: ignore[override]
@@ -100,6 +103,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"duration": duration, "percent": percent, "count": "{:,.0f}".format}
+    environment.filters["roughly"] = lambda number: f"{float(f'{number:.2g}'):,.0f}"
     environment.globals["asset"] = asset
     return environment
 
@@ -113,4 +117,11 @@ def _leaflet() -> str:
     style = re.sub(
         r"url\(images/[^)]*\)", "none", (folder / "leaflet.css").read_text(encoding="utf-8")
     )
-    return f"<style>{style}</style><script>{script}</script>"
+    # For markers that users add to the map. Leaflet would look for the images beside the page.
+    images = {
+        option: "data:image/png;base64,"
+        + base64.b64encode((folder / "images" / f"marker-{name}.png").read_bytes()).decode()
+        for option, name in MARKER_IMAGES.items()
+    }
+    markers = f"L.Icon.Default.mergeOptions({json.dumps(images)});"
+    return f"<style>{style}</style><script>{script}</script><script>{markers}</script>"

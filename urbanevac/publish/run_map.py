@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from urbanevac.evacuation import Evacuation
+from urbanevac.evacuation import HOT_SPOTS_LISTED, Evacuation
 from urbanevac.gis.geometry import segments
 from urbanevac.outcome import FRUIN_LIMITS, STATUSES
-from urbanevac.publish.map_data import Packer, columns_of, route_forest
+from urbanevac.publish.map_data import Packer, packed, route_forest
 from urbanevac.publish.page import OfflineMap
+from urbanevac.publish.place_names import jam_names, shelter_names
+from urbanevac.publish.playback import timeline, tracks
 from urbanevac.publish.run_layers import streets_layer, with_fates
 from urbanevac.routing.graph import Kind
 from urbanevac.routing.plan import Plan
@@ -18,6 +20,7 @@ from urbanevac.wording import STATUS_WORDS
 
 MOST_CELLS = 150_000
 MOST_DOOR_PATHS = 5_000
+SCRIPTS = ["run-layers.js", "playback.js", "run-map.js"]
 
 
 def run_map(evacuation: Evacuation) -> OfflineMap:
@@ -32,9 +35,11 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
         name=origins["name"].fillna(origins["address"]),
         is_area=origins.area > 0,
     )
-    shelters = evacuation.shelters.assign(is_area=evacuation.shelters.area > 0)
-    labels = shapely.get_coordinates(shelters.representative_point().to_numpy())
-    streets = streets_layer(evacuation).round({"reliability": 3})
+    shelters = evacuation.shelters.assign(
+        is_area=evacuation.shelters.area > 0, name=shelter_names(evacuation)
+    )
+    jams = evacuation.hot_spots.head(HOT_SPOTS_LISTED).assign(place=jam_names(evacuation))
+    streets = streets_layer(evacuation).round({"reliability": 3, "width": 1})
     focus = pd.concat([origins.geometry, shelters.geometry[shelters["assigned"] > 0]])
     left_out = [status for status in STATUSES[1:] if origins[status].any()]
     data = {
@@ -52,22 +57,31 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
             "is_area",
             *left_out,
         ),
-        "leftOut": {status: STATUS_WORDS[status] for status in left_out},
+        "leftOut": {status: fate_words(status) for status in left_out},
         "streets": packer.table(streets, "road", "name", "width", "reliability", "people"),
         "shelters": {
             **packer.table(
                 shelters, "id", "name", "capacity", "arrived", "last_arrival_s", "is_area"
             ),
-            "label": packer.points(labels),
+            "label": packer.label_points(shelters),
         },
         "flows": _flows(evacuation, packer),
         "routes": routes_data(
             plan, packer, origins["id"], plan.parties[plan.parties["first"] >= 0]
         ),
         "density": _density(evacuation, packer),
-        "hotSpots": packer.table(evacuation.hot_spots.head(10), "place", "peak", "duration_s"),
+        "hotSpots": packer.table(jams, "place", "peak", "peak_s", "duration_s"),
+        "timeline": timeline(evacuation),
+        "tracks": tracks(evacuation.outcome, packer),
     }
-    return OfflineMap("drawRun", ["run-map.js"], data, is_local=packer.is_local)
+    return OfflineMap("drawRun", SCRIPTS, data, is_local=packer.is_local)
+
+
+def fate_words(status: str) -> dict[str, str]:
+    """What follows the head count of a status, for `one` person and for `many`."""
+    verb, rest = STATUS_WORDS[status].split(" ", 1)
+    singular = {"have": "has", "are": "is"}.get(verb, f"{verb}s")
+    return {"one": f"person {singular} {rest}", "many": f"people {verb} {rest}"}
 
 
 def routes_data(
@@ -75,7 +89,6 @@ def routes_data(
 ) -> dict[str, Any]:
     """The routes of some parties, by the row of their origin."""
     node, following, first = route_forest(plan.path_nodes, plan.path_offsets)
-    used, node = np.unique(node, return_inverse=True)
     origin = plan.network.starts.table["origin"].array[parties["start"].to_numpy()]
     parties = parties.assign(
         origin=pd.Index(origin_ids).get_indexer(origin),
@@ -84,13 +97,10 @@ def routes_data(
         length_m=parties["length_m"].round().astype(int),
         placed=parties["placed"].astype(int),
     )
+    columns = ["origin", "step", "first", "destination", "people", "placed", "time_s", "length_m"]
     return {
-        "nodes": packer.points(plan.network.xy[used]),
-        "node": node.tolist(),
-        "following": following.tolist(),
-        **columns_of(
-            parties, "origin", "step", "destination", "people", "placed", "time_s", "length_m"
-        ),
+        **packer.forest(plan.network.xy, node, following),
+        "parties": {name: packed(parties[name].to_numpy()) for name in columns},
     }
 
 

@@ -1,16 +1,33 @@
 """The planner's page of one run."""
 
+import pandas as pd
+
+from urbanevac.advice import advise
 from urbanevac.evacuation import Evacuation
+from urbanevac.outcome import STATUSES
 from urbanevac.publish.page import render_page
-from urbanevac.publish.run_map import run_map
-from urbanevac.wording import STATUS_WORDS
+from urbanevac.publish.place_names import jam_names, shelter_names
+from urbanevac.publish.run_map import fate_words, run_map
+
+JAMS_FIRST = 3
 
 
 def run_page(evacuation: Evacuation) -> str:
+    summary = evacuation.summary
+    shelters, jams = shelter_names(evacuation), jam_names(evacuation)
+    rows = [
+        {**shelter, "row": row, "label": shelters[row]}
+        for row, shelter in enumerate(summary["shelters"])
+    ]
     return render_page(
         "run.html",
         drawing=run_map(evacuation),
         scenario=evacuation.scenario,
-        summary=evacuation.summary,
-        status_words=STATUS_WORDS,
+        summary=summary,
+        fates={status: fate_words(status) for status in STATUSES[1:]},
+        shelters=sorted(rows, key=lambda shelter: -shelter["arrived"]),
+        jams=jams,
+        # One long street can hold several jams, and should be named only once at the top.
+        worst_jams=list(pd.Series(jams).drop_duplicates().index[:JAMS_FIRST]),
+        advice=advise(evacuation, shelters, jams),
     )

@@ -1,0 +1,40 @@
+"""Names for places that the data only numbers."""
+
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from urbanevac.evacuation import HOT_SPOTS_LISTED, Evacuation
+from urbanevac.gis.district import District
+
+OSM_ID = r"(?:node|way|relation)/\d+.*"
+NAMED_STREET_RANGE_M = 250.0
+
+
+def nearby_streets(places: GeoDataFrame, district: District) -> pd.Series:
+    """The name of the nearest street that has one; blank if none is near."""
+    roads = district.roads[district.roads["name"].notna()]
+    place, road = shapely.STRtree(roads.geometry.to_numpy()).query_nearest(
+        places.geometry.to_numpy(), max_distance=NAMED_STREET_RANGE_M, all_matches=False
+    )
+    return pd.Series(roads["name"].array[road], places.index[place]).reindex(places.index)
+
+
+def given_names(places: GeoDataFrame) -> pd.Series:
+    """The name, or else an id that the user gave. OpenStreetMap's ids tell a reader nothing."""
+    return places["name"].fillna(places["id"].mask(places["id"].str.fullmatch(OSM_ID)))
+
+
+def shelter_names(evacuation: Evacuation) -> list[str]:
+    shelters = evacuation.shelters
+    by_street = "Site by " + nearby_streets(shelters, evacuation.plan.district)
+    names = given_names(shelters).fillna(by_street).fillna(shelters["id"])
+    number = (names.groupby(names).cumcount() + 1).astype(str)
+    return list(names.mask(names.duplicated(keep=False), names + " (" + number + ")"))
+
+
+def jam_names(evacuation: Evacuation) -> list[str]:
+    spots = evacuation.hot_spots.head(HOT_SPOTS_LISTED)
+    places = spots["place"].astype("str")
+    by_street = "a path near " + nearby_streets(spots, evacuation.plan.district)
+    return list(places.mask(places.str.fullmatch(OSM_ID), by_street).fillna(places))
