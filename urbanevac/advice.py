@@ -85,8 +85,9 @@ def _left_out(evacuation: Evacuation) -> Iterator[Advice]:
                 f"The water reaches {people} from {where}.",
             ),
             "unfinished": (
-                "Run again with a longer time limit",
-                f"The run ended with {people} still on the way, so its times are too short.",
+                "Find out why some never arrive",
+                f"The run ended with {people} still on the way. They may be stuck, or need a "
+                "longer time limit.",
             ),
         }
         if status in texts:
@@ -108,9 +109,9 @@ def _worst_jam(evacuation: Evacuation, names: Sequence[str]) -> Iterator[Advice]
             f"would need about {np.ceil(2 * widths[1]) / 2:g} m. "
         )
     evidence += (
-        "Check the width on site."
-        if evacuation.plan.scenario.plan.method == "balanced"
-        else "Check the width on site, and try spreading people out with the balanced plan."
+        "Check the width on site, and try spreading people out with the balanced plan."
+        if evacuation.summary["plan"] != "balanced"
+        else "Check the width on site."
     )
     is_dangerous = bool(spots["peak"].iloc[0] > DANGEROUS_DENSITY)
     yield Advice(

@@ -117,7 +117,7 @@ def _unlisted(plan: Plan, places: GeoDataFrame) -> pd.DataFrame:
     edges = network.edges[network.edges["level"] == 0]
     nodes = np.unique(edges[["a", "b"]])
     is_open = network.destinations.table["capacity"].to_numpy() > 0
-    nodes = nodes[np.isfinite(times).any(axis=0, where=is_open[:, None])[nodes]]
+    nodes = nodes[np.isfinite(times[np.ix_(is_open, nodes)]).any(axis=0)]
     gap, nearest = KDTree(network.xy[nodes]).query(places.centroid.get_coordinates().to_numpy())
     node = np.where(gap <= NEAR_A_WAY_M, np.append(nodes, -1)[nearest], -1)
     shelter = np.where(is_open[:, None], times[:, node], np.inf).argmin(axis=0)

@@ -120,7 +120,7 @@ def packed(numbers: Ints) -> str:
     rank = rank_in_group(letters)
     digits = (np.repeat(unsigned, letters) >> (5 * rank)) & 31
     digits += 32 * (rank + 1 < np.repeat(letters, letters))
-    return np.frombuffer(DIGITS.encode(), np.uint8)[digits].tobytes().decode()
+    return bytes(np.frombuffer(DIGITS.encode(), np.uint8)[digits]).decode()
 
 
 def columns_of(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:

@@ -29,8 +29,13 @@ def shelter_names(evacuation: Evacuation) -> list[str]:
     shelters = evacuation.shelters
     by_street = "Site by " + nearby_streets(shelters, evacuation.plan.district)
     names = given_names(shelters).fillna(by_street).fillna(shelters["id"])
-    number = (names.groupby(names).cumcount() + 1).astype(str)
-    return list(names.mask(names.duplicated(keep=False), names + " (" + number + ")"))
+    return list(names + suffixes(names))
+
+
+def suffixes(names: pd.Series) -> pd.Series:
+    """What tells places of one name apart: " (1)", " (2)" and so on."""
+    number = (names.groupby(names, dropna=False).cumcount() + 1).astype(str)
+    return (" (" + number + ")").where(names.duplicated(keep=False), "")
 
 
 def jam_names(evacuation: Evacuation) -> list[str]:

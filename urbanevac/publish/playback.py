@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from urbanevac.evacuation import Evacuation
-from urbanevac.outcome import SHELTERED, Outcome
+from urbanevac.outcome import SHELTERED, UNFINISHED, Outcome
 from urbanevac.publish.map_data import Packer, packed
 
 CURVE_STEPS = 400
@@ -18,7 +18,10 @@ def timeline(evacuation: Evacuation) -> dict[str, Any]:
     arrived = outcome.people[outcome.people["status"] == SHELTERED]
     end_s = arrived["arrive_s"].to_numpy().max(initial=1)
     if (film := outcome.playback) and film.frames:
-        end_s = max(end_s, (film.frames[-1].number + 1) * film.interval_s)
+        # One person who is stuck until the time limit should not squeeze the curve into a corner.
+        ends = (outcome.people["status"] != UNFINISHED).to_numpy()
+        frames = [frame for frame in film.frames if ends[frame.person].any()] or film.frames
+        end_s = max(end_s, (frames[-1].number + 1) * film.interval_s)
     step_s = int(np.ceil(end_s / CURVE_STEPS))
     steps = int(np.ceil(end_s / step_s))
     counts = np.zeros((len(evacuation.shelters), steps + 1), int)

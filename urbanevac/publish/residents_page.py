@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame
 from urbanevac.publish.directions import NO_ROOM, NO_ROUTE, directions, open_ground
 from urbanevac.publish.map_data import Packer, columns_of, packed
 from urbanevac.publish.page import OfflineMap, render_page
-from urbanevac.publish.place_names import given_names, nearby_streets
+from urbanevac.publish.place_names import given_names, nearby_streets, suffixes
 from urbanevac.publish.translations import languages
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
@@ -27,6 +27,7 @@ def residents_page(plan: Plan, scenario: Scenario) -> str:
         street=nearby_streets(shelters, district),
         is_area=shelters.area > 0,
     )
+    shelters["suffix"] = suffixes(shelters["name"].fillna(shelters["street"]))
     streets = pd.concat([district.roads, district.channels], ignore_index=True)
     streets = streets[plan.network.streets.ways["usable"].to_numpy(bool)].round({"width": 1})
     unplaced = places.loc[ways["place"][ways["kind"].isin([NO_ROOM, NO_ROUTE])].unique()]
@@ -43,7 +44,7 @@ def residents_page(plan: Plan, scenario: Scenario) -> str:
         ),
         "streets": packer.table(streets, "name", "width"),
         "shelters": {
-            **packer.table(shelters, "name", "street", "candidate", "is_area"),
+            **packer.table(shelters, "name", "street", "suffix", "candidate", "is_area"),
             "label": packer.label_points(shelters),
         },
         "ways": {name: packed(column.to_numpy()) for name, column in ways.items()},

@@ -77,7 +77,8 @@ urbanevac.Base = class {
     });
     const resize = () => {
       const scale = this.pixelsPerMetre();
-      lines.forEach((line, row) => line.setStyle({ weight: Math.max(1.2, table.width[row] * scale) }));
+      lines.forEach((line, row) =>
+        line.setStyle({ weight: Math.max(1.2, table.width[row] * scale) }));
     };
     resize();
     this.map.on("zoomend", resize);
@@ -110,7 +111,8 @@ urbanevac.Base = class {
   onPick(pick) {
     const { map } = this, container = map.getContainer();
     const leeway = () => 8 / this.pixelsPerMetre();
-    container.classList.add("ue-pickable");
+    container.addEventListener("keyup", () => container.classList.add("ue-by-keyboard"));
+    container.addEventListener("pointerdown", () => container.classList.remove("ue-by-keyboard"));
     map.on("click", (event) => pick(event.latlng, leeway()));
     container.addEventListener("keydown", (event) => {
       if (event.key === "Enter" && event.target === container) pick(map.getCenter(), leeway());
@@ -150,7 +152,8 @@ urbanevac.Base = class {
     const spans = texts.map((text) => urbanevac.element("span", {}, text));
     const options = { permanent: true, direction: "top", className: "ue-label", opacity: 1 };
     const labels = places.map((place, row) =>
-      L.tooltip({ ...options, offset: [0, -lift] }).setLatLng(place).setContent(spans[row]).addTo(map));
+      L.tooltip({ ...options, offset: [0, -lift] }).setLatLng(place)
+        .setContent(spans[row]).addTo(map));
     const thin = () => {
       const frame = container.getBoundingClientRect();
       const taken = [...container.querySelectorAll(".leaflet-control, .ue-player")]

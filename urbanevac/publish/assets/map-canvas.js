@@ -164,7 +164,8 @@ urbanevac.disc = (context, x, y, radius) => {
 
 /** Whether a box {left, top, right, bottom} is clear of all the others. */
 urbanevac.isClear = (box, others) => !others.some((other) =>
-  box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom);
+  box.left < other.right && other.left < box.right
+    && box.top < other.bottom && other.top < box.bottom);
 
 /**
  * Write text about a point, with a white rim, unless it would leave the view or cover one of the
@@ -200,7 +201,8 @@ urbanevac.nameStreets = (context, view, streets, names, taken = []) => {
       const length = Math.hypot(bx - ax, by - ay) * scale;
       const [x, y] = [((ax + bx) / 2) * scale - left, ((ay + by) / 2) * scale - top];
       const angle = Math.atan((by - ay) / (bx - ax));
-      if (length > 22) sides.push({ name: names[row], length, x, y, angle });
+      const name = names[row];
+      if (length > 15 + 1.5 * name.length) sides.push({ name, length, x, y, angle });
     });
   }
   for (const { name, x, y, angle } of sides.sort((a, b) => b.length - a.length).slice(0, 600)) {

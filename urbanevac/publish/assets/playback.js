@@ -16,7 +16,9 @@ urbanevac.Crowd = class {
     const columns = urbanevac.unpackColumns({ firstFrame, offsets, stepsX, stepsY });
     const origin = this.base.world(0, 0), xy = new Float32Array(2 * columns.stepsX.length);
     for (let i = 0, x = 0, y = 0; i < columns.stepsX.length; i++) {
-      const point = this.base.world((x += grain * columns.stepsX[i]), (y += grain * columns.stepsY[i]));
+      x += grain * columns.stepsX[i];
+      y += grain * columns.stepsY[i];
+      const point = this.base.world(x, y);
       xy[2 * i] = point.x - origin.x;
       xy[2 * i + 1] = point.y - origin.y;
     }
@@ -108,7 +110,8 @@ urbanevac.Player = class {
   show(time) {
     const { count, duration } = urbanevac, step = Math.floor(time / this.timeline.step_s);
     this.time = this.slider.value = time;
-    this.clock.textContent = `${duration(step * this.timeline.step_s)}: ${count(this.curve[step])} safe`;
+    this.clock.textContent =
+      `${duration(step * this.timeline.step_s)}: ${count(this.curve[step])} safe`;
     this.slider.setAttribute("aria-valuetext", this.clock.textContent);
     this.past.style.clipPath = `inset(0 ${100 * (1 - time / this.end)}% 0 0)`;
     return step;

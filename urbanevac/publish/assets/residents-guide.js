@@ -29,7 +29,8 @@ urbanevac.Guide = class {
   }
 
   shelterName(row) {
-    return this.siteName(this.data.shelters, row) || `${this.say("shelter")} ${row + 1}`;
+    const { shelters } = this.data;
+    return (this.siteName(shelters, row) || this.say("shelter")) + shelters.suffix[row];
   }
 
   /** The places whose name and address hold every word, closest match first. */
@@ -39,8 +40,8 @@ urbanevac.Guide = class {
     const words = split(query);
     if (!words.length) return [];
     this.folded ??= this.places.rows.map((row) => ` ${split(this.placeName(row)).join(" ")} `);
-    const score = (row) =>
-      this.folded[row].length - 1000 * words.filter((word) => this.folded[row].includes(` ${word} `)).length;
+    const whole = (row) => words.filter((word) => this.folded[row].includes(` ${word} `)).length;
+    const score = (row) => this.folded[row].length - 1000 * whole(row);
     return this.places.rows.filter((row) => words.every((word) => this.folded[row].includes(word)))
       .map((row) => [score(row), row]).sort((a, b) => a[0] - b[0]).map(([, row]) => row);
   }
@@ -59,7 +60,7 @@ urbanevac.Guide = class {
     return this.base.route(this.data.routes, step);
   }
 
-  /** The `ways` from the door nearest a spot, each with who is `born` to take it, and a `fallback`. */
+  /** The `ways` from the door nearest a spot, with who is `born` to each, and a `fallback`. */
   from(row, spot) {
     const gap = ([way]) => (way.step < 0 ? 1e9 : this.base.map.distance(spot, this.line(way)[0]));
     const own = urbanevac.least(this.doors(row), gap);
@@ -88,7 +89,8 @@ urbanevac.Guide = class {
     const { colours } = urbanevac, { places, shelters, streets } = this.data;
     const isGround = (row) => places.outdoors[row] && places.is_area[row];
     this.shelters.fill(context, view, (row) => shelters.is_area[row] && colours.shelter, "#7db88c");
-    this.streets.stroke(context, view, () => "#fff", (row) => Math.max(1, streets.width[row] * view.metre));
+    this.streets.stroke(context, view, () => "#fff",
+      (row) => Math.max(1, streets.width[row] * view.metre));
     this.places.fill(context, view,
       (row) => (colourOf(row) || colours.neutral) + (isGround(row) ? "55" : ""));
   }

@@ -3,8 +3,9 @@
 /** As much of a canvas context as the map's painters use, drawn as SVG so that it prints sharp. */
 urbanevac.SvgContext = class {
   constructor({ width, height }) {
-    this.root = urbanevac.svg("svg", { viewBox: `0 0 ${width} ${height}`, "stroke-linecap": "round" });
-    this.root.setAttribute("stroke-linejoin", "round");
+    this.root = urbanevac.svg("svg", {
+      viewBox: `0 0 ${width} ${height}`, "stroke-linecap": "round", "stroke-linejoin": "round",
+    });
     this.ruler = document.createElement("canvas").getContext("2d");
     this.transform = "";
   }
@@ -36,7 +37,6 @@ urbanevac.SvgContext = class {
 };
 
 urbanevac.Sheets = class {
-  static size = { width: 700, height: 690 };
   static colours = { own: "#8fc1e3", split: "#f2b134", none: "#882255" };
   static mostRules = 5;
 
@@ -63,10 +63,12 @@ urbanevac.Sheets = class {
     // Of open ground that several shelters share, only the spots that are this one's are coloured.
     const spread = new Set(shared.filter((row) => doors.get(row).length > 1));
     const spots = [...spread].flatMap(linesFrom).map(([start]) => start);
-    const lines = own.flatMap(linesFrom);
-    const bounds = guide.places.bounds(own).extend(guide.shelters.bounds([shelter]));
+    // Places that the plan does not list can lie far outside the catchment.
+    const planned = own.filter((row) => doors.get(row)[0][0].kind !== "nearest");
+    const framed = planned.length ? planned : own, lines = framed.flatMap(linesFrom);
+    const bounds = guide.places.bounds(framed).extend(guide.shelters.bounds([shelter]));
     lines.forEach((line) => bounds.extend(line));
-    const view = this.viewOf(this.base.around(bounds, 50));
+    const view = this.viewOf(this.base.around(bounds, 50), 700, split.length ? 690 : 810);
     const isSplit = new Set(split);
     const colourOf = (row) => {
       if (!doors.has(row)) return this.unplaced.has(row) && colours.none;
@@ -95,7 +97,8 @@ urbanevac.Sheets = class {
     const { element } = urbanevac, { guide } = this, { mostRules } = urbanevac.Sheets;
     const rule = (row) => {
       const { ways } = guide.from(row, guide.places.bounds([row]).getCenter());
-      const goal = (way) => (way.shelter < 0 ? guide.say("key_none") : guide.shelterName(way.shelter));
+      const goal = (way) =>
+        (way.shelter < 0 ? guide.say("key_none") : guide.shelterName(way.shelter));
       return element("li", {}, element("strong", {}, guide.placeName(row)), " ",
         ways.map((way) => [way.born, goal(way)].filter(Boolean).join(" → ")).join("; "));
     };
@@ -104,9 +107,10 @@ urbanevac.Sheets = class {
       split.length > mostRules && guide.say("more_online"));
   }
 
-  viewOf(bounds) {
-    const { width, height } = urbanevac.Sheets.size, { map } = this.base, rim = 90;
-    const box = L.bounds(map.project(bounds.getNorthWest(), 0), map.project(bounds.getSouthEast(), 0));
+  viewOf(bounds, width, height) {
+    const { map } = this.base, rim = 90;
+    const box = L.bounds([bounds.getNorthWest(), bounds.getSouthEast()]
+      .map((one) => map.project(one, 0)));
     const scale = Math.min((width - rim) / box.getSize().x, (height - rim) / box.getSize().y);
     const { x, y } = box.getCenter().multiplyBy(scale), metre = scale * this.base.pixelsPerMetre(0);
     return { left: x - width / 2, top: y - height / 2, width, height, scale, metre };
@@ -124,32 +128,33 @@ urbanevac.Sheets = class {
     const radius = Math.max(4, 3 * view.metre);
     for (const { x, y } of spots.map(toPixel)) urbanevac.disc(context, x, y, radius);
     context.add("path", { d: context.d, fill: urbanevac.Sheets.colours.own });
-    this.paintRoutes(context, lines.map((line) => line.map(toPixel)), view.metre > 0.5 ? 1.6 : 0.9);
+    this.paintRoutes(context, lines.map((line) => line.map(toPixel)), view.metre < 0.4);
     this.paintScaleAndNorth(context, view, taken);
     const sign = toPixel(guide.shelterPlaces[shelter]);
     guide.paintSign(context, sign, 11);
     taken.push({ left: sign.x - 12, top: sign.y - 12, right: sign.x + 12, bottom: sign.y + 12 });
     split.slice(0, urbanevac.Sheets.mostRules).forEach((row, rank) =>
       write(`${rank + 1}`, toPixel(guide.places.bounds([row]).getCenter()), 14));
-    [[0, -26], [0, 26], [90, 26], [-90, 26]]
+    [0, 30, -30, 90, -90, 160, -160].flatMap((x) => [[x, -26], [x, 26]])
       .some((offset) => write(guide.shelterName(shelter), sign.add(offset), 15));
     urbanevac.nameStreets(context, view, guide.streets, guide.data.streets.name, taken);
     return context.root;
   }
 
-  /** Routes share most of their steps, and each is drawn once. */
-  paintRoutes(context, lines, lineWidth) {
-    const drawn = new Set();
+  /** Routes share most of their steps, and each is drawn once. From afar, only the shared are. */
+  paintRoutes(context, lines, isFar) {
+    const uses = new Map(), needed = isFar && lines.length > 200 ? 3 : 1;
     context.beginPath();
     for (const line of lines) {
       for (let i = 1; i < line.length; i++) {
         const [a, b] = [line[i - 1], line[i]], step = [a.x, a.y, b.x, b.y].join();
-        if (drawn.has(step)) continue;
-        drawn.add(step);
+        uses.set(step, (uses.get(step) || 0) + 1);
+        if (uses.get(step) !== needed) continue;
         context.moveTo(a.x, a.y);
         context.lineTo(b.x, b.y);
       }
     }
+    const lineWidth = isFar ? 1 : 1.6;
     Object.assign(context, { strokeStyle: urbanevac.colours.route, lineWidth }).stroke();
   }
 
@@ -165,7 +170,8 @@ urbanevac.Sheets = class {
     context.add("path", {
       class: "scale-bar", d: `M16 ${height - 20}v7h${length}v-7`, fill: "none", stroke: ink,
     });
-    context.text(`${metres} m`, { class: "scale-text", x: 16 + length / 2, y: height - 27, fill: ink });
+    context.text(`${metres} m`,
+      { class: "scale-text", x: 16 + length / 2, y: height - 27, fill: ink });
     if (this.guide.data.isLocal) return; // a plain drawing does not say where north is
     plate(width - 40, 6, 34, 54);
     context.add("path", { class: "north", d: `M${width - 23} 26l9 28l-9 -7l-9 7z`, fill: ink });

@@ -84,15 +84,18 @@ urbanevac.drawResidents = (map, data) => {
     goals = [...new Set(goals.reverse())];
     part("answer").replaceChildren(...[
       element("h2", {}, guide.placeName(row) || say("your_place")),
-      accuracy > ROUGH_POSITION_M && line("bad", say("rough_position", { metres: Math.round(accuracy) })),
+      accuracy > ROUGH_POSITION_M
+        && line("bad", say("rough_position", { metres: Math.round(accuracy) })),
       ways.length > 1 && line("", say("split")), ...steps, second,
     ].filter(Boolean));
     const style = { color: colours.ink, fillColor: "#ffd23f", fillOpacity: 1, weight: 2, radius: 7 };
     const isBuilding = !data.places.outdoors[row];
     const own = { ...style, pane: "marks", interactive: false };
-    (isBuilding ? base.feature(data.places.shape[row], true, own) : L.circleMarker(spot, own)).addTo(marks);
+    (isBuilding ? base.feature(data.places.shape[row], true, own)
+      : L.circleMarker(spot, own)).addTo(marks);
     if (ways[0].shelter >= 0) part("sheet").value = ways[0].shelter;
-    const bounds = goals.reduce((all, one) => all.extend(guide.shelterPlaces[one]), marks.getBounds());
+    const bounds =
+      goals.reduce((all, one) => all.extend(guide.shelterPlaces[one]), marks.getBounds());
     map.invalidateSize({ animate: false });
     base.fit(base.around(bounds, 40).pad(0.05));
     signs.redraw();
@@ -138,7 +141,8 @@ urbanevac.drawResidents = (map, data) => {
 
   part("locate").hidden = data.isLocal || !navigator.geolocation;
   part("locate").onclick = () => navigator.geolocation.getCurrentPosition(
-    ({ coords }) => showAt(L.latLng(coords.latitude, coords.longitude), POSITION_RANGE_M, coords.accuracy),
+    ({ coords }) => showAt(L.latLng(coords.latitude, coords.longitude),
+      POSITION_RANGE_M, coords.accuracy),
     () => notify("no_position"),
     { enableHighAccuracy: true, timeout: 15000 });
 
@@ -149,7 +153,8 @@ urbanevac.drawResidents = (map, data) => {
     part("sheets").replaceChildren(...rows.map((row) => sheets.sheet(row)));
   };
   addEventListener("beforeprint", drawSheets);
-  matchMedia("print").addListener(({ matches }) => matches && !part("sheets").firstChild && drawSheets());
+  matchMedia("print")
+    .addListener(({ matches }) => matches && !part("sheets").firstChild && drawSheets());
   part("print").onclick = () => print();
 
   function translate() {
@@ -166,7 +171,8 @@ urbanevac.drawResidents = (map, data) => {
       document.querySelector(selector).setAttribute("aria-label", say(key));
       document.querySelector(selector).removeAttribute("title");
     }
-    const options = [...sheets.catchments.keys()].map((row) => new Option(guide.shelterName(row), row));
+    const options = [...sheets.catchments.keys()]
+      .map((row) => new Option(guide.shelterName(row), row));
     options.sort((a, b) => a.text.localeCompare(b.text));
     part("sheet").replaceChildren(new Option(say("all_sheets"), "all"), ...options);
     retell();

@@ -20,7 +20,8 @@ urbanevac.RunLayers = class {
         const colour = this.originColour(row);
         return isCrowd(row) ? colour && `${colour}44` : colour || colours.neutral;
       };
-      const width = (row) => Math.max(this.streetColour(row) ? 2 : 1, streets.width[row] * view.metre);
+      const width = (row) =>
+        Math.max(this.streetColour(row) ? 2 : 1, streets.width[row] * view.metre);
       this.shelters.fill(context, view, (row) => shelters.is_area[row] && colours.shelter, "#7db88c");
       this.streets.stroke(context, view, (row) => !this.streetColour(row) && "#fff", width);
       this.streets.stroke(context, view, this.streetColour, width);
@@ -128,7 +129,8 @@ urbanevac.RunLayers = class {
     const reliability = classes([0.5, 0.75, 0.9, 0.98], purples, percent);
     const most = flows[flows.length - 1]?.people || 1, ink = "#33404c";
     const weight = (people) => 0.25 + 5 * Math.sqrt(people / most);
-    const lines = new urbanevac.Shapes(this.base, flows.flatMap(({ shape }) => shape.map((one) => [one])));
+    const lines = new urbanevac.Shapes(this.base,
+      flows.flatMap(({ shape }) => shape.map((one) => [one])));
     const weights = flows.flatMap(({ people, shape }) => shape.map(() => weight(people)));
     const layer = this.base.painting("flows", (context, view) =>
       lines.stroke(context, view, () => ink, (row) => weights[row]));

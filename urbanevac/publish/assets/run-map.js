@@ -69,7 +69,8 @@ urbanevac.drawRun = (map, data) => {
   }
 
   function describeWays(own) {
-    const sum = (valueOf) => own.reduce((total, one) => total + parties.people[one] * valueOf(one), 0);
+    const sum = (valueOf) =>
+      own.reduce((total, one) => total + parties.people[one] * valueOf(one), 0);
     const mean = (column) => sum((one) => column[one]) / sum(() => 1);
     const [first, last] = [parties.first[own[0]], parties.destination[own[0]]];
     const detour = first === last ? "" : `, turned away at ${shelters.name[first]}`;
@@ -86,7 +87,8 @@ urbanevac.drawRun = (map, data) => {
     const ways = grouped(own.filter((party) => parties.placed[party]),
       (party) => `${parties.first[party]} ${parties.destination[party]}`);
     const last = origins.last_arrival_s[row], collapse = origins.collapse_p[row];
-    tell(origins.name[row] || `${origins.outdoors[row] ? "Outdoors at" : "Building"} ${origins.id[row]}`,
+    tell(origins.name[row]
+      || `${origins.outdoors[row] ? "Outdoors at" : "Building"} ${origins.id[row]}`,
       people(origins.people[row]) + (ways.size ? ". In the plan:" : ""),
       ...[...ways.values()].map(describeWays),
       ...layers.leftOut(row).map((status) => describeFate(status, origins[status][row])),
@@ -100,14 +102,15 @@ urbanevac.drawRun = (map, data) => {
     }
     for (const [isPlaced, group] of grouped(own, (party) => parties.placed[party])) {
       const lines = group.map((party) => base.route(routes, parties.step[party]));
-      base.highlight(lines, { color: "#d6007a", weight, dashArray: isPlaced ? null : "2 8" }).addTo(marks);
+      base.highlight(lines, { color: "#d6007a", weight, dashArray: isPlaced ? null : "2 8" })
+        .addTo(marks);
     }
   }
 
   function showShelter(row) {
     const capacity = shelters.capacity[row], last = shelters.last_arrival_s[row];
-    tell(shelters.name[row],
-      `${count(shelters.arrived[row])} arrive; ${capacity === null ? "no limit" : `${count(capacity)} places`}`,
+    tell(shelters.name[row], `Arrivals: ${people(shelters.arrived[row])}`,
+      `Places: ${capacity === null ? "no limit" : count(capacity)}`,
       last !== null && `The last arrives at ${duration(last)}`);
     ring(layers.labelPlaces[row], 16);
   }
