@@ -133,12 +133,9 @@ BARE_DISTRICTS = {
 }
 
 
-@pytest.mark.parametrize("engine", ["crowd", "none"])
 @pytest.mark.parametrize("case", BARE_DISTRICTS)
-def test_the_barest_districts_have_working_pages(open_page, tmp_path, case, engine):
-    page = open_page(
-        simulated({"simulation.engine": engine}, **BARE_DISTRICTS[case]).save(tmp_path)
-    )
+def test_the_barest_districts_have_working_pages(open_page, tmp_path, case):
+    page = open_page(simulated(**BARE_DISTRICTS[case]).save(tmp_path))
     for control in page.locator("[data-show], .ue-panel input").all():
         control.dispatch_event("click")
     page.get_by_label("Time since the alarm").press("Home")

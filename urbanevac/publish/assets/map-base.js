@@ -5,6 +5,8 @@ urbanevac.Base = class {
     this.view = L.latLngBounds(this.points(data.view));
     map.setMinZoom(data.isLocal ? -8 : 8).setMaxZoom(data.isLocal ? 8 : 22);
     this.fit(this.view);
+    // A notebook may load the map while it is hidden and has no size.
+    if (!map.getSize().x) map.once("resize", () => this.fit(this.view));
     map.attributionControl.setPrefix("Leaflet");
     const credit = urbanevac.element("p", {}, data.credit).innerHTML;
     if (credit) map.attributionControl.addAttribution(credit);
@@ -119,17 +121,28 @@ urbanevac.Base = class {
     });
   }
 
-  /** Show the bounds in the part of the map that the panel and the controls leave free. */
-  fit(bounds) {
+  /** The rim of the map that the panel and the controls take, as options for `fitBounds`. */
+  padding() {
     const { map } = this, container = map.getContainer(), size = map.getSize();
     const frame = container.getBoundingClientRect();
     const panel = container.querySelector(".ue-panel[open]");
     const corner = container.querySelector(".leaflet-bottom.leaflet-left").getBoundingClientRect();
     const right = panel && size.x > 600 ? frame.right - panel.getBoundingClientRect().left : 0;
     const bottom = Math.min(frame.bottom - corner.top, 0.6 * size.y);
-    map.fitBounds(bounds, {
-      animate: false, paddingTopLeft: [20, 40], paddingBottomRight: [right + 20, bottom + 10],
-    });
+    return { paddingTopLeft: [20, 40], paddingBottomRight: [right + 20, bottom + 10] };
+  }
+
+  fit(bounds, options) {
+    this.map.fitBounds(bounds, { animate: false, ...this.padding(), ...options });
+  }
+
+  /** Move the map only if some of the bounds are out of sight or under a control. */
+  reveal(bounds) {
+    const { map } = this, { paddingTopLeft, paddingBottomRight } = this.padding();
+    const free = L.bounds(paddingTopLeft, map.getSize().subtract(paddingBottomRight));
+    const corners = [bounds.getNorthWest(), bounds.getSouthEast()];
+    if (corners.every((corner) => free.contains(map.latLngToContainerPoint(corner)))) return;
+    this.fit(this.around(bounds), { maxZoom: map.getSize().x > 600 ? map.getZoom() : undefined });
   }
 
   /** The bounds, grown to show some ground about their middle. */
@@ -158,6 +171,10 @@ urbanevac.Base = class {
       const frame = container.getBoundingClientRect();
       const taken = [...container.querySelectorAll(".leaflet-control, .ue-player")]
         .map((control) => control.getBoundingClientRect());
+      for (const { x, y } of places.map((place) => map.latLngToContainerPoint(place))) {
+        const [left, top] = [frame.left + x - lift, frame.top + y - lift];
+        taken.push({ left, top, right: left + 2 * lift, bottom: top + 2 * lift });
+      }
       const boxes = labels.map((label) => label.getElement().getBoundingClientRect());
       boxes.forEach((box, row) => {
         const shows = box.left >= frame.left && box.right <= frame.right && box.top >= frame.top

@@ -158,9 +158,8 @@ urbanevac.drawRun = (map, data) => {
       [layers.shelters.at(place, 0), showShelter],
     ].find(([found]) => found !== undefined) || [null, dismiss];
     show(row);
-    if (show === showOrigin && !map.getBounds().contains(marks.getBounds())) {
-      base.fit(marks.getBounds());
-    }
+    if (show === showOrigin) base.reveal(marks.getBounds());
+    map.fire("controlschange");
   });
 
   // The page's findings and tables lead to their places.
