@@ -1,11 +1,14 @@
 """Choosing the working CRS, in which a unit is a true metre."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS, Proj, Transformer
-from pyproj.exceptions import CRSError
+from pyproj.exceptions import CRSError, ProjError
 
+from urbanevac.arrays import Flags, Floats
 from urbanevac.errors import InputError
 
 LOCAL = "local"
@@ -17,10 +20,10 @@ def with_known_crs(layer: GeoDataFrame, declared: str | None, where: object) -> 
     """A layer labelled with the CRS that it is really in, or with none in a plain drawing."""
     if declared == LOCAL:
         return layer.set_crs(None, allow_override=True)
-    fallback = _parse(declared) if declared else None
+    fallback = parse_crs(declared) if declared else None
     xy = shapely.get_coordinates(layer.geometry.to_numpy())
     # GeoJSON is labelled as degrees whatever it holds, so the numbers have to agree.
-    fits_degrees = bool((np.abs(xy) <= (360, 90)).all())
+    fits_degrees = bool(fit_degrees(xy).all())
     if layer.crs is not None and (layer.crs.is_projected or layer.crs.is_geographic):
         if layer.crs.is_projected or fits_degrees:
             return layer
@@ -46,20 +49,14 @@ def working_crs(layer: GeoDataFrame, declared: str | None) -> CRS | None:
     own: CRS | None = layer.crs
     if own is None:
         return None
-    xy = shapely.get_coordinates(layer.geometry.to_numpy())
-    # A real vertex, because the mean of a district on the 180th meridian lies far from it.
-    x, y = xy[np.argsort(xy[:, 0], kind="stable")[len(xy) // 2]]
-    lon, lat = Transformer.from_crs(own, WGS84, always_xy=True).transform(x, y)
-    if not np.isfinite([lon, lat]).all():
-        raise InputError("layers", f"({x:.7g}, {y:.7g}) lies outside {own.name}", "Check the CRS.")
-    for crs in (_parse(declared), own) if declared else (own,):
+    lon, lat = centre_in_degrees(layer)
+    for crs in (parse_crs(declared), own) if declared else (own,):
         if crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
             factors = Proj(crs).get_factors(lon, lat)
             scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
             if (np.abs(scales - 1) <= SCALE_TOLERANCE).all():
                 return crs.to_2d()
-    zone = int((lon + 180) // 6) % 60 + 1
-    return CRS.from_epsg((32600 if lat >= 0 else 32700) + zone)
+    return utm_zone(lon, lat)
 
 
 def crs_name(crs: CRS | None) -> str:
@@ -68,12 +65,46 @@ def crs_name(crs: CRS | None) -> str:
     return ":".join(authority) if (authority := crs.to_authority()) else crs.to_wkt()
 
 
-def _parse(declared: str) -> CRS:
+def parse_crs(name: str, where: object = "settings") -> CRS:
     try:
-        return CRS.from_user_input(declared)
+        crs = CRS.from_user_input(name)
     except CRSError:
+        crs = None
+    if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(
-            "settings",
-            f"crs = {declared!r} is not a known coordinate system",
-            'Give a code such as "EPSG:3067", or "local".',
+            where,
+            f"crs = {name[:80]!r} is not a known coordinate system for maps",
+            'Give a code such as "EPSG:3067", or set crs = "local" for a plain drawing.',
+        )
+    return crs
+
+
+def fit_degrees(xy: Floats) -> Flags:
+    fits: Flags = (np.abs(xy[:, 0]) <= 360) & (np.abs(xy[:, 1]) <= 90)
+    return fits
+
+
+def centre_in_degrees(layer: GeoDataFrame, where: object = "layers") -> tuple[float, float]:
+    xy = shapely.get_coordinates(layer.geometry.to_numpy())
+    # A real vertex, because the mean of a district on the 180th meridian lies far from it.
+    x, y = xy[np.argsort(xy[:, 0], kind="stable")[len(xy) // 2]]
+    lon, lat = transformer(layer.crs, WGS84).transform(x, y)
+    if not (np.isfinite(lon) and abs(lat) <= 90):
+        raise InputError(
+            where, f"({x:.7g}, {y:.7g}) lies outside {layer.crs.name}", "Check the CRS."
+        )
+    return (lon + 180) % 360 - 180, lat
+
+
+def utm_zone(lon: float, lat: float) -> CRS:
+    return CRS.from_epsg((32600 if lat >= 0 else 32700) + int((lon + 180) // 6) % 60 + 1)
+
+
+@lru_cache(maxsize=32)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise InputError(
+            "layers", f"{source.name} cannot be turned into {target.name}", "Check the CRS."
         ) from None

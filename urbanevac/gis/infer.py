@@ -217,4 +217,5 @@ def _usable_area(
     debris = shapely.buffer(footprints[near], reach[near], quad_segs=4)
     usable = shapely.area(without(shapes, np.concatenate([debris, obstacles.geometry])))
     indoors = shapely.area(without(shapes, footprints[near])) < 0.1 * shapely.area(shapes)
-    return np.where(indoors, shapely.area(shapes), usable)
+    areas: Floats = np.where(indoors, shapely.area(shapes), usable)
+    return areas

@@ -1,5 +1,7 @@
 """From tagged OpenStreetMap features to urbanevac's layers."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -7,10 +9,10 @@ from geopandas import GeoDataFrame, GeoSeries
 from shapely import Geometry
 
 from urbanevac.errors import InputError
-from urbanevac.gis import osm_tags
+from urbanevac.gis import osm_tags, values
 from urbanevac.gis.crs import LOCAL, working_crs
 from urbanevac.gis.geometry import parts_of, polygonal, without
-from urbanevac.gis.layers import tidy
+from urbanevac.gis.layers import LAYERS, tidy
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.sidewalks import fold_sidewalks
 from urbanevac.scenario import Scenario
@@ -19,14 +21,21 @@ COASTLINE_WIDTH_M = 1.0
 
 
 def osm_layers(
-    features: GeoDataFrame, extent: Geometry | None, scenario: Scenario, where: object, notes: Notes
+    features: GeoDataFrame,
+    extent: Geometry | None,
+    scenario: Scenario,
+    where: object,
+    notes: Notes,
+    wanted: Collection[str],
 ) -> dict[str, GeoDataFrame]:
-    """Buildings, roads, plazas, water and shelters, in the working CRS."""
+    """Those that are `wanted` of buildings, roads, plazas, water and shelters, in metres."""
+    notes_on = {name: notes if name in wanted else Notes() for name in LAYERS}
     absent = features.geometry.isna() | features.is_empty
     if absent.all():
         raise InputError(where, "it holds no buildings or streets", "Export a built-up area.")
     for layer, key in (("buildings", "building"), ("roads", "highway")):
-        notes.skip(layer, features["id"][absent & features[key].notna()], "cut off by the extract")
+        cut_off = features["id"][absent & features[key].notna()]
+        notes_on[layer].skip(layer, cut_off, "cut off by the extract")
     if (declared := scenario.crs) == LOCAL:
         raise InputError(where, "OpenStreetMap data is no plain drawing", "Remove the crs setting.")
     source_crs, crs = features.crs, working_crs(features[~absent], declared)
@@ -39,7 +48,7 @@ def osm_layers(
         extent = GeoSeries([extent], crs=source_crs).to_crs(crs).make_valid().iloc[0]
 
     dimension = shapely.get_dimensions(features.geometry.to_numpy())
-    points, lines, areas = (features[dimension == wanted] for wanted in range(3))
+    points, lines, areas = (features[dimension == own] for own in range(3))
     areas = areas[~_is_underground(areas)]
     raw = {
         "buildings": _buildings(areas),
@@ -48,11 +57,11 @@ def osm_layers(
         "obstacles": _water(areas, lines),
         "shelters": _shelters(points, areas, extent, scenario.shelters.candidate_area_m2),
     }
-    layers = {name: tidy(name, table, where, notes) for name, table in raw.items()}
+    layers = {name: tidy(name, table, where, notes_on[name]) for name, table in raw.items()}
     layers["roads"] = fold_sidewalks(
-        layers["roads"], layers["buildings"], layers["obstacles"], notes
+        layers["roads"], layers["buildings"], layers["obstacles"], notes_on["roads"]
     )
-    return layers
+    return {name: layer for name, layer in layers.items() if name in wanted}
 
 
 def _matches(features: GeoDataFrame, tags: dict[str, list[str]]) -> pd.Series:
@@ -95,13 +104,21 @@ def _water(areas: GeoDataFrame, lines: GeoDataFrame) -> GeoDataFrame:
     return pd.concat([areas[_matches(areas, osm_tags.WATER)], courses]).assign(water=True)
 
 
+def _capacity(tag: object) -> float:
+    """A tag is not the user's to mend, so one that cannot be read counts as missing."""
+    try:
+        return values.amount(tag, values.PEOPLE_PER, "," if "." in str(tag) else ".")
+    except ValueError:
+        return np.nan
+
+
 def _shelters(
     points: GeoDataFrame, areas: GeoDataFrame, extent: Geometry | None, least_area: float
 ) -> GeoDataFrame:
     """Assembly points as mapped, and open spaces as candidates. Overlaps go to the larger."""
     both = pd.concat([points, areas])
     official = both[both["emergency"] == "assembly_point"]
-    official = official.assign(capacity=pd.to_numeric(official["capacity"], errors="coerce").abs())
+    official = official.assign(capacity=official["capacity"].map(_capacity).astype(float))
     outdoors = areas["building"].isna() & areas["indoor"].isna()
     spaces = areas[_matches(areas, osm_tags.OPEN_SPACE) & outdoors & (areas.area >= least_area)]
     spaces = spaces.iloc[np.argsort(-spaces.area.to_numpy(), kind="stable")]

@@ -1,5 +1,6 @@
 """What was read, for `urbanevac check`."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -7,33 +8,48 @@ from geopandas import GeoDataFrame
 
 from urbanevac.gis.crs import crs_name
 from urbanevac.gis.district import District
+from urbanevac.gis.problems import DANGLING_END, ISLAND, NEAR_MISS
+from urbanevac.gis.request import BUILDINGS_TABLE
 
 
-def describe(district: District) -> dict[str, Any]:
-    layers = {
+def describe(district: District, problems: GeoDataFrame) -> dict[str, Any]:
+    notes = district.notes
+    layers: dict[str, dict[str, Any]] = {
         name: {
             "count": len(layer),
-            "skipped": district.notes.skipped[name],
+            "skipped": notes.skipped[name],
+            "repaired": notes.repaired[name],
             "bounds": _bounds(layer),
             "inferred": {
                 column.removesuffix("_inferred"): int(layer[column].sum())
                 for column in layer
                 if column.endswith("_inferred") and layer[column].any()
             },
+            "source": notes.sources.get(name, {}),
         }
         for name, layer in district.layers.items()
     }
     if "shelters" in layers:
         limited = district.shelters["capacity"][np.isfinite(district.shelters["capacity"])]
         layers["shelters"]["capacity"] = int(limited.sum()) if len(limited) else None
+        area = district.shelters["area"].fillna(district.shelters.area)
+        layers["shelters"]["area"] = round(float(area.sum()), 1) or None
+    if BUILDINGS_TABLE in notes.sources and "buildings" in layers:
+        layers["buildings"]["table"] = notes.sources[BUILDINGS_TABLE]
+    found = Counter(problems["problem"])
     return {
         "format": 1,
         "name": district.scenario.name,
         "crs": crs_name(district.crs),
         "people": {"total": district.people},
         "layers": layers,
-        "assumptions": district.notes.assumptions,
-        "warnings": district.notes.warnings,
+        "network": {
+            "islands": found[ISLAND],
+            "dangling_ends": found[DANGLING_END] + found[NEAR_MISS],
+            "near_misses": found[NEAR_MISS],
+        },
+        "assumptions": list(notes.assumptions),
+        "warnings": list(notes.warnings),
     }
 
 

@@ -1,10 +1,12 @@
 """Writing into a folder of results without ever leaving it half done."""
 
 import json
+import os
 import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,15 +18,16 @@ from urbanevac.errors import OutputError
 
 SUMMARY = "summary.json"
 PAGE = "index.html"
+SCRATCH = ".unfinished-"
+SWAP_LIST = "swapping.json"
+ABANDONED_AFTER_S = 24 * 3600
 
 
 def check_results_folder(folder: Path) -> None:
     """Fail now, not after a long run, if results could not go there."""
-    if (folder / "scenario.toml").exists() and "scenario.toml" not in _earlier_files(folder):
-        raise OutputError(
-            folder, "its scenario.toml would be overwritten", "Choose another folder with --out."
-        )
     with _plain_errors(folder):
+        _recover(folder)
+        _check_ours(folder, ["scenario.toml", PAGE, SUMMARY])
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
 
@@ -37,6 +40,7 @@ def writing_results(folder: Path, summary: Mapping[str, Any]) -> Iterator[Path]:
     with staged(folder) as draft:
         yield draft
         files = sorted(path.name for path in draft.iterdir())
+        _check_ours(folder, files)
         (draft / SUMMARY).write_text(as_json({**summary, "files": files}), encoding="utf-8")
     # What an earlier run wrote and this one did not would pass for part of the new result.
     for name in earlier - {*files, SUMMARY}:
@@ -49,24 +53,82 @@ def staged(folder: Path) -> Iterator[Path]:
     """Give a scratch folder whose files move into `folder` once all are complete."""
     with _plain_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        _recover(folder)
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
         try:
+            (draft := scratch / "new").mkdir()
             yield draft
+            for path in filter(Path.is_file, draft.iterdir()):
+                with path.open("r+b") as file:
+                    os.fsync(file.fileno())  # A full disk may only show now.
             with _uninterrupted():
-                for path in sorted(draft.iterdir(), key=lambda path: path.name == SUMMARY):
-                    path.replace(folder / path.name)
+                try:
+                    _swap_in(scratch, folder)
+                except OSError:
+                    _put_back(scratch, folder)
+                    raise
         finally:
-            shutil.rmtree(draft, ignore_errors=True)
+            if not (scratch / SWAP_LIST).exists():
+                shutil.rmtree(scratch, ignore_errors=True)
 
 
 def as_json(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
+def _swap_in(scratch: Path, folder: Path) -> None:
+    """Move the new files in, keeping the earlier ones until the last has moved."""
+    names = sorted((path.name for path in (scratch / "new").iterdir()), key=SUMMARY.__eq__)
+    (scratch / "old").mkdir()
+    for name in names:
+        if (folder / name).is_file():
+            try:
+                (scratch / "old" / name).hardlink_to(folder / name)
+            except OSError:  # Memory sticks and some network drives have no links.
+                shutil.copy2(folder / name, scratch / "old" / name)
+    (scratch / SWAP_LIST).write_text(json.dumps(names), encoding="utf-8")
+    for name in names:
+        (scratch / "new" / name).replace(folder / name)
+    (scratch / SWAP_LIST).unlink()
+
+
+def _put_back(scratch: Path, folder: Path) -> None:
+    """Undo a swap that stopped half way."""
+    with suppress(FileNotFoundError, ValueError):
+        names = json.loads((scratch / SWAP_LIST).read_text(encoding="utf-8"))
+        moved = [name for name in names if not (scratch / "new" / name).exists()]
+        for name in moved if moved != names else ():
+            # Back to where it came from, so that undoing twice does no harm.
+            (folder / name).replace(scratch / "new" / name)
+            if (scratch / "old" / name).exists():
+                (scratch / "old" / name).replace(folder / name)
+    (scratch / SWAP_LIST).unlink(missing_ok=True)
+
+
+def _recover(folder: Path) -> None:
+    """Clear up after killed runs. A recent draft may belong to one that is still alive."""
+    for scratch in folder.glob(f"{SCRATCH}*"):
+        was_swapping = (scratch / SWAP_LIST).exists()
+        if was_swapping:
+            _put_back(scratch, folder)
+        if was_swapping or time.time() - scratch.stat().st_mtime > ABANDONED_AFTER_S:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _check_ours(folder: Path, names: list[str]) -> None:
+    """Refuse to replace a file that no earlier run wrote: it may be the user's own input."""
+    earlier = _earlier_files(folder)
+    for name in names:
+        if (folder / name).exists() and name not in earlier:
+            raise OutputError(
+                folder, f"its {name} would be overwritten", "Choose another folder with --out."
+            )
+
+
 def _earlier_files(folder: Path) -> set[str]:
     try:
         names = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return {name for name in names if Path(name).name == name}
+        return {SUMMARY, *(name for name in names if Path(name).name == name)}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 

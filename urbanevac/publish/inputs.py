@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from geopandas import GeoDataFrame
+
 from urbanevac.errors import OutputError
 from urbanevac.gis.crs import crs_name
 from urbanevac.gis.district import District
@@ -9,9 +11,10 @@ from urbanevac.gis.scenario_file import SCENARIO_FILE
 from urbanevac.publish import formats
 from urbanevac.publish.folder import staged
 from urbanevac.scenario import Scenario
-from urbanevac.scenario.district import Layers
+from urbanevac.scenario.district import Area, Layers, Reading
 
 INPUTS = "inputs.gpkg"
+PROBLEMS = "problems.gpkg"
 
 
 def save_inputs(district: District, scenario: Scenario, folder: Path) -> None:
@@ -40,7 +43,23 @@ def save_editable(district: District, folder: Path) -> list[str]:
     return names
 
 
+def save_problems(problems: GeoDataFrame, folder: Path) -> Path:
+    """Written even when it is empty, so that no earlier problems seem to remain."""
+    with staged(folder) as draft:
+        formats.write_geopackage({"problems": problems}, draft / PROBLEMS)
+    return folder / PROBLEMS
+
+
 def _reading(scenario: Scenario, district: District, source: Path | None) -> Scenario:
+    """The scenario for our own copy of the layers, which are joined, cut and in one CRS by now."""
     return scenario.model_copy(
-        update={"source": source, "place": None, "layers": Layers(), "crs": crs_name(district.crs)}
+        update={
+            "source": source,
+            "place": None,
+            "crs": crs_name(district.crs),
+            "layers": Layers(),
+            "reading": Reading(),
+            "area": Area(),
+            "buildings": scenario.buildings.model_copy(update={"table": None}),
+        }
     )
