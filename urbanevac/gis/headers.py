@@ -19,7 +19,7 @@ _IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _WORDS = re.compile(r"\D{2,80}")
 _QUALIFIERS = {
     *values.METRES_PER, *values.SQUARE_METRES_PER, "wgs", "wgs84", "84", "4326", "dd", "deg", "gps",
-    "geo", "total",
+    "geo", "total", "sq",
 }  # fmt: skip
 _OWN_NAME, _PART = -1, 1000  # ranks before and after every word of the vocabulary
 

@@ -39,13 +39,15 @@ def settle_positions(drafts: Mapping[str, Draft], declared: str | None) -> None:
         for draft in drafts.values():
             draft.crs = None
         return
-    doubts = {}
+    doubts, unlabelled = {}, []
     for name, draft in drafts.items():
         stated = draft.request.options.get("crs")
         if stated:
             draft.crs = parse_crs(stated)
         if draft.crs is not None and draft.crs.is_geographic:
             _mend_degrees(draft)
+        if draft.crs is None and len(drafts) > 1 and fit_degrees(_corners(draft)).all():
+            unlabelled.append(draft)
         try:
             draft.crs = with_known_crs(draft.geometry, stated or declared, draft.request.where).crs
         except InputError as error:
@@ -54,6 +56,10 @@ def settle_positions(drafts: Mapping[str, Draft], declared: str | None) -> None:
     if not known:
         raise next(iter(doubts.values()))
     anchor = min(known, key=lambda d: (d.request.name == "shelters", not _is_certain(d)))
+    for draft in unlabelled:
+        # The scenario's CRS is also that of the results, and need not be meant for this layer.
+        if draft is not anchor and _Surroundings(anchor).hold(_corners(draft), WGS84).any():
+            draft.crs = WGS84
     _settle_axes(anchor, [draft for draft in known if draft is not anchor])
     for name, doubt in doubts.items():
         _settle_crs(drafts[name], _Surroundings(anchor), known, doubt)

@@ -93,7 +93,7 @@ def _osm_drafts(
 ) -> dict[str, Draft]:
     window = window_in_degrees(outline, scenario.area.margin_m)
     if scenario.source is None or scenario.place:
-        features, extent = download_osm(scenario.place or "")
+        features, extent = download_osm(scenario.place or "", window)
     else:
         features, extent = osm_file.read_osm(scenario.source, window)
     where = scenario.place or scenario.source
