@@ -43,7 +43,7 @@ def test_check_maps_islands_dangling_ends_and_repairs(cli, folder, tmp_path):
     assert report["network"] == {"islands": 1, "dangling_ends": 3, "near_misses": 1}
     assert [path.name for path in (tmp_path / "outputs/town-check").iterdir()] == ["problems.gpkg"]
     problems = geopandas.read_file(report["problems"])
-    places = problems.get_coordinates() - (EAST, NORTH)
+    places = problems.get_coordinates() - [EAST, NORTH]
     found = set(zip(problems["problem"], problems["id"], places["x"], strict=True))
     assert found == {
         ("island", "short", 200),

@@ -217,3 +217,22 @@ def test_two_files_for_one_layer_are_not_chosen_between(tmp_path):
     with pytest.raises(ue.InputError, match=r"both shelters\.geojson and shelters\.csv"):
         ue.load(tmp_path)
     assert len(ue.load(tmp_path, shelters=second).shelters) == 1
+
+
+def test_names_in_a_zip_from_windows_keep_their_script(tmp_path):
+    names = {"a" * 16: "指定緊急避難場所", "b" * 16: "公共施設の一覧表"}
+    shelters = town()["shelters"].to_crs(4326)
+    files = [save(shelters[row:], tmp_path / name, "csv") for row, name in enumerate(names)]
+    data = zipped(tmp_path / "city.zip", files).read_bytes()
+    for plain, japanese in names.items():
+        data = data.replace(plain.encode(), japanese.encode("cp932"))
+    (tmp_path / "city.zip").write_bytes(data)
+    assert "read from the layer 指定緊急避難場所" in told(ue.load(shelters=tmp_path / "city.zip"))
+
+
+@pytest.mark.parametrize("kind", ["gpkg", "shp", "kml", "fgb"])
+def test_odd_characters_in_a_path(tmp_path, kind):
+    (tmp_path / "a").mkdir()
+    path = save(town()["shelters"].to_crs(4326), tmp_path / "a" / "shelters", kind)
+    folder = path.parent.rename(tmp_path / "避難 new! #2; 100%")
+    assert len(ue.load(shelters=folder / path.name).shelters) == 2

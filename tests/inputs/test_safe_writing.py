@@ -127,13 +127,14 @@ import sys
 from urbanevac.crowd.simulation import Simulation
 signal.signal(signal.SIGINT, signal.default_int_handler)
 real = Simulation.run
-def announced(self):
-    real(self, 1)
-    print("under way", file=sys.stderr, flush=True)
-    real(self)
+def announced(self, *until):
+    real(self, *until or [1])
+    if self.time_s >= 1:
+        print("under way", file=sys.stderr, flush=True)
+        real(self)
 Simulation.run = announced
 """
-    process = start(prelude, "run", "town", "--out", "out", "--people", "100000", "--threads", "2")
+    process = start(prelude, "run", "town", "--out", "out", "--people", "30000", "--threads", "2")
     try:
         assert "under way\n" in process.stderr
         process.send_signal(signal.SIGINT)

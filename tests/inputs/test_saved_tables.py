@@ -231,3 +231,24 @@ def test_a_table_finds_ids_that_a_spreadsheet_has_changed(tmp_path):
 def test_a_table_that_does_not_fit_the_buildings(tmp_path, text, message):
     with pytest.raises(ue.InputError, match=message):
         with_town({"buildings.table": written(tmp_path, text)})
+
+
+def test_a_stray_byte_does_not_garble_the_other_names(tmp_path):
+    text = (HEADER + "Töölön kenttä,60.17,24.94,5\nCaf?,60.17,24.95,5\n").encode()
+    (tmp_path / "s.csv").write_bytes(text.replace(b"?", b"\xe9"))
+    district = ue.load(shelters=tmp_path / "s.csv")
+    assert district.shelters["name"].tolist() == ["Töölön kenttä", "Caf\ufffd"]
+    assert "the first is on line 3" in told(district)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,lon,capacity,Area\n60,25,80,North ward\n",
+        "lat,lon,capacity,屋内面積,屋外面積\n60,25,80,100,200\n",
+        "lat,lon,CAP,posti\n60,25,90133,80\n",  # An Italian postcode.
+    ],
+)
+def test_columns_that_only_look_relevant(load, text):
+    shelters = load(text).shelters
+    assert shelters["capacity"].tolist() == [80] and shelters["area"].isna().all()

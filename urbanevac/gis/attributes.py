@@ -37,7 +37,7 @@ def add_attributes(buildings: Draft, raw: pd.DataFrame, request: Request) -> Non
     for key in keys:
         added = ours.map(rows.parsed(key, matched.to_numpy()).set_axis(theirs[matched]))
         buildings.table[key] = added.fillna(buildings.parsed(key))
-        buildings.headers.pop(key, None)  # Any unit in that header is applied by now.
+        buildings.headers[key] = key  # Any unit in its own header is applied by now.
         if (flag := f"{key}_inferred") in buildings.table:
             buildings.table[flag] = buildings.parsed(flag) & added.isna()
     reason = "no such building"

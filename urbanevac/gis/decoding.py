@@ -43,6 +43,8 @@ def decode(
     known_words: Callable[[str], int] = lambda _: 0,
 ) -> str:
     """A file's text. `known_words` scores a reading, for instance by the headers in it."""
+    if "encoding" not in request.options and (text := _mended_utf8(data, request)):
+        return text
     encoding = encoding_of(data, request, declared, known_words)
     try:
         return data.decode(encoding).lstrip("\ufeff")
@@ -72,6 +74,20 @@ def encoding_of(
     encoding = encoding or next(stated, None) or _guess(data, request, known_words)
     request.record(encoding=encoding)
     return encoding
+
+
+def _mended_utf8(data: bytes, request: Request) -> str | None:
+    """UTF-8 with a few bytes pasted in from elsewhere. Any code page would garble all the rest."""
+    if _reads(data, "utf-8") or marked_encoding(data) not in (None, "utf-8-sig"):
+        return None
+    text = data.decode("utf-8-sig", "replace")
+    strays = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) < 4 * strays:
+        return None
+    line = text.count("\n", 0, text.index("\ufffd")) + 1
+    request.warn(f"{strays:,} bytes are not UTF-8 and show as \ufffd; the first is on line {line}.")
+    request.record(encoding="utf-8")
+    return text
 
 
 def _reads(data: bytes, encoding: str) -> bool:

@@ -86,7 +86,8 @@ class Draft(Cells):
         if rows.all():
             raise self.request.error(
                 f"it holds no {expected}, which {self.request.name} must be ({reason})",
-                "Check that it is the right file, and that its coordinates are numbers.",
+                "Check that it is the right file, and that its coordinates are numbers."
+                + " Points with people are --origins." * (self.request.name == "buildings"),
             )
         if "people" in self.table and (people := self.parsed("people", rows)).sum() > 0:
             row = people.index[people > 0][0]
@@ -134,12 +135,25 @@ class Draft(Cells):
     def finished(self) -> GeoDataFrame:
         """The layer with exactly its own columns, parsed values and unique ids."""
         name, notes = self.request.name, self.request.notes
+        if "area" in self.table:
+            self._drop_needless_area()
         table = pd.DataFrame({key: self.parsed(key) for key in self.request.layer.columns})
         table.attrs = {}
         if "capacity" in table:
             self._remark_on_capacities(table)
         table = with_unique_ids(table.reset_index(drop=True), name, notes)
         return GeoDataFrame(table, geometry=self.shapes, crs=self.crs)
+
+    def _drop_needless_area(self) -> None:
+        """`Area` often heads the names of wards. That matters only if a capacity depends on it."""
+        try:
+            self.parsed("area")
+        except InputError:
+            has_numbers = self.table["area"].astype("str").str.match(r"\W*\d").any()
+            if has_numbers and self.parsed("capacity").isna().any():
+                raise
+            self.request.warn(f"{self.headers['area']!r} is not read as an area in square metres.")
+            del self.table["area"], self.headers["area"]
 
     def _remark_on_capacities(self, table: pd.DataFrame) -> None:
         request, stated = self.request, table["capacity"][~table["capacity_inferred"]]

@@ -19,7 +19,7 @@ _IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _WORDS = re.compile(r"\D{2,80}")
 _QUALIFIERS = {
     *values.METRES_PER, *values.SQUARE_METRES_PER, "wgs", "wgs84", "84", "4326", "dd", "deg", "gps",
-    "geo", "total", "sq",
+    "geo", "total", "sq", *map(str, range(1990, 2100)),
 }  # fmt: skip
 _OWN_NAME, _PART = -1, 1000  # ranks before and after every word of the vocabulary
 
@@ -97,6 +97,8 @@ def layer_columns(table: pd.DataFrame, request: Request) -> dict[str, str]:
             others = {folded(other) for other in columns if other != key}
             free = [h for h in headers if h not in taken and folded(h) not in others]
             found = matching(key, free)
+            if key == "area" and found[1:] and _is_complete(table, chosen["capacity"]):
+                found = []  # Not worth a question, as no capacity depends on it.
             if column.rule or column.units:
                 chosen[key] = only_column(key, found, table, request)
             else:
@@ -132,6 +134,10 @@ def unique(headers: Iterable[Any]) -> list[str]:
             header = f"{header} (column {place})".strip()
         result[header] = None
     return list(result)
+
+
+def _is_complete(table: pd.DataFrame, header: str | None) -> bool:
+    return header is not None and bool(table[header].notna().all())
 
 
 def _words(header: str) -> list[str]:

@@ -72,16 +72,8 @@ def with_people(
         notes.warn("buildings", blank, "with no head count are taken to be empty")
         indoors = buildings["people"].fillna(0).to_numpy()
     else:
-        floor_area = buildings.area * buildings["levels"] * ~buildings["building"].isin(UNOCCUPIED)
-        per_person = scenario.buildings.floor_area_per_person_m2
-        indoors = floor_area.to_numpy() / per_person
+        indoors = _estimated_people(buildings, scenario, notes)
         buildings = buildings.assign(people_inferred=True)
-        if len(buildings):
-            notes.assumptions.append(
-                f"The {total:,} people are shared out by floor area."
-                if total
-                else f"Buildings hold one person per {per_person:g} m² of floor."
-            )
 
     outdoors = origins["people"].fillna(origins.count_geometries().where(origins.area == 0))
     if outdoors.isna().any():
@@ -107,6 +99,25 @@ def with_people(
         buildings.assign(people=counts[: len(buildings)]),
         origins.assign(people=counts[len(buildings) :]),
     )
+
+
+def floor_areas(buildings: GeoDataFrame) -> Floats:
+    """The floor that people use, in m². Sheds, roofs and garages have none."""
+    occupied = ~buildings["building"].isin(UNOCCUPIED)
+    areas: Floats = (buildings.area * buildings["levels"] * occupied).to_numpy()
+    return areas
+
+
+def _estimated_people(buildings: GeoDataFrame, scenario: Scenario, notes: Notes) -> Floats:
+    """Head counts, not yet whole or rescaled, for when no layer gives any."""
+    total, per_person = scenario.people.total, scenario.buildings.floor_area_per_person_m2
+    if len(buildings):
+        notes.assumptions.append(
+            f"The {total:,} people are shared out by floor area."
+            if total
+            else f"Buildings hold one person per {per_person:g} m² of floor."
+        )
+    return floor_areas(buildings) / per_person
 
 
 def with_road_widths(roads: GeoDataFrame, buildings: GeoDataFrame, notes: Notes) -> GeoDataFrame:

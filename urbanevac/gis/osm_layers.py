@@ -107,7 +107,7 @@ def _water(areas: GeoDataFrame, lines: GeoDataFrame) -> GeoDataFrame:
 def _capacity(tag: object) -> float:
     """A tag is not the user's to mend, so one that cannot be read counts as missing."""
     try:
-        return values.amount(tag, values.PEOPLE_PER, "," if "." in str(tag) else ".")
+        return values.amount(tag)
     except ValueError:
         return np.nan
 

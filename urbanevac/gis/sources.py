@@ -71,7 +71,7 @@ def gather(
     for name, (raw, request) in read.items():
         if name != BUILDINGS_TABLE and len(raw):
             drafts[name] = Draft(vector.located(raw, request), request)
-            request.record(columns=dict(drafts[name].headers), unused=drafts[name].unused)
+            request.record(columns=drafts[name].headers, unused=drafts[name].unused)
         elif name != BUILDINGS_TABLE and request.is_file:
             request.warn(f"{request.where} has no rows.")
     if BUILDINGS_TABLE in read:

@@ -26,7 +26,8 @@ _START = 50_000  # characters in which the header is sought
 def read_delimited(data: bytes, request: Request) -> pd.DataFrame:
     limits.check_count(request.where, max(data.count(b"\n"), data.count(b"\r")), "lines")
     text = decode(data, request, known_words=lambda start: _delimiter(start, request)[0])
-    if "\0" in (text := text.rstrip("\0\x1a")):
+    text = text.rstrip("\0\x1a")
+    if text.count("\0") > 0.01 * len(text):
         raise request.error("it is neither text nor a known GIS format", "Save it as CSV or xlsx.")
     delimiter = _delimiter(text, request)[1]
     table = from_rows(_text_rows(text, delimiter, request), request)
@@ -67,10 +68,9 @@ def from_rows(rows: Iterable[Row], request: Request) -> pd.DataFrame:
     start = list(islice(filled, ROWS_ABOVE_HEADER))
     if not start:
         return pd.DataFrame()
-    scores = [(len(headers.recognised(row, request)), -row.count(None)) for _, row in start]
-    best = max(score for score, _ in scores)
-    at = [score for score, _ in scores].index(best)
-    if not best:
+    scores = [len(headers.recognised(row, request)) for _, row in start]
+    at = scores.index(max(scores))
+    if not scores[at]:
         at = max(range(len(start)), key=lambda at: len(start[at][1]) - start[at][1].count(None))
     header = start[at][1]
     limits.check_count(request.where, len(header), "columns", limits.MAX_COLUMNS)
@@ -107,11 +107,17 @@ def _with_second_tier(rows: list[list[Any]], at: int, request: Request) -> tuple
             upper, lower = rows[top], rows[top + 1]
             other = upper if top < at else lower
             words = [cell for cell in other if cell is not None]
+            adds_columns = headers.recognised(other, request) - headers.recognised(
+                rows[at], request
+            )
+            splits_a_column = top == at and any(
+                above is None and below for above, below in zip(upper, lower, strict=False)
+            )
             is_header = (
                 len(words) > 1
                 and all(isinstance(cell, str) and not re.match(r"-?\d", cell) for cell in words)
                 and None in lower
-                and headers.recognised(other, request) - headers.recognised(rows[at], request)
+                and (adds_columns or splits_a_column)
             )
             if is_header:
                 width = max(len(upper), len(lower))

@@ -109,12 +109,18 @@ def decimal_marks(cells: Iterable[Any]) -> tuple[set[str], list[str]]:
 
 
 def amount(
-    value: Any, units: Mapping[str, float], decimal: str | None = None, pick: str | None = None
+    value: Any,
+    units: Mapping[str, float] = PEOPLE_PER,
+    decimal: str | None = None,
+    pick: str | None = None,
 ) -> float:
     """People or square metres, as in `1 200`, `238人` or `1.5 ha`.
 
     Of several numbers in a cell, `pick` takes the one at that place, counted from 1, or the "sum".
+    With no `decimal` mark named, `1.200` and `1,200` are both twelve hundred.
     """
+    if decimal is None and isinstance(value, str):
+        decimal = "," if "." in _plain(value) else "."
     try:
         result = number(value, decimal)
     except ValueError:

@@ -20,7 +20,7 @@ from shapely.errors import GEOSException
 from urbanevac.errors import InputError
 from urbanevac.gis import gdal_file, json_file, limits, tables, vocabulary
 from urbanevac.gis.columns import LAYERS
-from urbanevac.gis.decoding import marked_encoding
+from urbanevac.gis.decoding import encoding_of, marked_encoding
 from urbanevac.gis.headers import folded
 from urbanevac.gis.notes import Notes, first_few
 from urbanevac.gis.positions import with_geometry
@@ -34,6 +34,7 @@ SUFFIXES = (
 EVERY_PART = "*"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE, _ZIP, _OLD_EXCEL = b"\0\0\x27\x0a", b"PK", b"\xd0\xcf\x11\xe0"
+_UTF8_NAME = 0x800
 _GDAL_BINARIES = (b"SQLite format 3", b"fgb\x03")
 _UNREADABLE = (
     DataSourceError, DataLayerError, GEOSException, CRSError, ValueError, OSError, EOFError,
@@ -105,7 +106,7 @@ def read_table(path: Path, request: Request) -> pd.DataFrame:
         first, *others = (parts[name]() for name in chosen)
         if not others:
             return first
-        others = [part.to_crs(first.crs) if part.crs else part for part in others]
+        others = [part.to_crs(first.crs) if getattr(part, "crs", None) else part for part in others]
         return pd.concat([first, *others], ignore_index=True)
 
 
@@ -146,6 +147,8 @@ def _parts(path: Path, scratch: Path, request: Request) -> Parts:
         raise request.error("workbooks of this kind are not read", "Save it as xlsx or CSV.")
     if start.startswith(_ZIP) and not start[2:4].isalnum():
         return _zip_parts(path, scratch, request)
+    if start.startswith((_SHAPEFILE, *_GDAL_BINARIES)):
+        path = gdal_file.at_plain_path(path, scratch)
     if start.startswith(_SHAPEFILE) and path.suffix.lower() == ".shp":
         return {path.stem: partial(gdal_file.read_shapefile, path, request)}
     if text.startswith("<"):
@@ -182,8 +185,8 @@ def _zip_parts(path: Path, scratch: Path, request: Request) -> Parts:
             return {}  # an archive within an archive
         limits.check_size(request.where, size, limits.MAX_FILE_MB)
         files = {}
-        for member in archive.infolist():
-            name = PurePosixPath(member.filename.replace("\\", "/"))
+        for member, written in _member_names(archive, request).items():
+            name = PurePosixPath(written.replace("\\", "/"))
             suffix = name.suffix.lower()
             if suffix in (*SUFFIXES, *_SHAPEFILE_PARTS) and not name.name.startswith("."):
                 member.filename = str(name.with_suffix(suffix))
@@ -199,6 +202,14 @@ def _zip_parts(path: Path, scratch: Path, request: Request) -> Parts:
         for part, read in inner.items():
             parts[part if len(data) == 1 else own if len(inner) == 1 else f"{own}/{part}"] = read
     return parts
+
+
+def _member_names(archive: zipfile.ZipFile, request: Request) -> dict[zipfile.ZipInfo, str]:
+    """Windows writes names in its own code page, which zipfile takes for cp437."""
+    names = {member: member.filename for member in archive.infolist()}
+    legacy = {m: name.encode("cp437") for m, name in names.items() if not m.flag_bits & _UTF8_NAME}
+    encoding = encoding_of(b"\n".join(legacy.values()), Request(request.name, request.where))
+    return names | {member: name.decode(encoding, "replace") for member, name in legacy.items()}
 
 
 def _choose(parts: Parts, request: Request) -> list[str]:

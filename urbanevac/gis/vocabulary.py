@@ -25,14 +25,16 @@ HEADERS = {
             leveysaste szerokość_geograficzna zeměpisná_šířka szélesség enlem lintang vĩ_độ
             γεωγραφικό_πλάτος широта 緯度 北緯 纬度 위도 ละติจูด عرض_جغرافیایی خط_العرض קו_רוחב
             अक्षांश""",
-        "x": """x easting east este leste rechtswert ostwert x_coord coord_x x_coordinate
-            coordenada_x coordinata_x x_koordinate point_x utm_x x_utm utm_e x座標 x坐标 x좌표""",
-        "y": """y northing north norte hochwert nordwert y_coord coord_y y_coordinate
-            coordenada_y coordinata_y y_koordinate point_y utm_y y_utm utm_n y座標 y坐标 y좌표""",
+        "x": """x easting east e este leste rechtswert ostwert x_coord coord_x
+            x_coordinate coordenada_x coordinata_x x_koordinate point_x
+            utm_x x_utm utm_e x座標 x坐标 x좌표""",
+        "y": """y northing north n norte hochwert nordwert y_coord coord_y
+            y_coordinate coordenada_y coordinata_y y_koordinate point_y
+            utm_y y_utm utm_n y座標 y坐标 y좌표""",
         "geometry": """geometry wkt geom the_geom wkt_geom geometry_wkt geometria geometrie geojson
             geo_shape shape coordinates coordenadas coordonnées coordinate koordinaten koordinat
             lat_lon lat_lng lat_long lon_lat geo_point geo_point_2d""",
-        "capacity": """cap places spaces plazas cupos vagas lotação posti plätze platser
+        "capacity": """evac_cap max_cap places spaces plazas cupos vagas lotação posti plätze platser
             antal_platser plasser pladser plaatsen paikat liczba_miejsc 定員""",
         "area": """usable_area surface superficie fläche yta areal oppervlakte pinta-ala
             powierzchnia plocha terület suprafață luas alan yüzölçümü diện_tích εμβαδόν έκταση
