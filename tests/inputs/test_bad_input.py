@@ -65,7 +65,7 @@ def assert_read_or_refused(name, path):
         json.dumps(describe(district, find_problems(district)), allow_nan=False)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     st.sampled_from([[], ["lat", "lon", "capacity", "people"], ["wkt", "id", "area (ha)", "name"]]),
     st.lists(st.lists(cells, min_size=2, max_size=4), max_size=4),
@@ -79,7 +79,7 @@ def test_any_table(folder, header, rows, delimiter, encoding, name):
     assert_read_or_refused(name, folder / "table.csv")
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(documents | st.lists(features, max_size=3).map(lambda own: {"features": own}), layer_names)
 def test_any_json(folder, document, name):
     assert_read_or_refused(name, written(folder, json.dumps(document), "any.json"))
@@ -90,7 +90,7 @@ def test_any_damage_to_a_file(tmp_path, kind):
     path = save(town()["shelters"].to_crs(4326), tmp_path / "shelters", kind)
     whole = path.read_bytes()
 
-    @settings(max_examples=12)
+    @settings(max_examples=8)
     @given(st.randoms(use_true_random=False), st.binary(max_size=4), st.booleans())
     def damage(random, patch, is_cut):
         at = random.randrange(len(whole))

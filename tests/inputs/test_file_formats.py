@@ -236,3 +236,9 @@ def test_odd_characters_in_a_path(tmp_path, kind):
     path = save(town()["shelters"].to_crs(4326), tmp_path / "a" / "shelters", kind)
     folder = path.parent.rename(tmp_path / "避難 new! #2; 100%")
     assert len(ue.load(shelters=folder / path.name).shelters) == 2
+
+
+def test_a_second_set_of_footprints_is_not_taken_for_a_table_of_attributes(tmp_path):
+    save(town()["buildings"].to_crs(4326), save_town(tmp_path) / "buildings", "csv")
+    with pytest.raises(ue.InputError, match="could be the buildings"):
+        ue.load(tmp_path)

@@ -67,6 +67,7 @@ def test_headers_and_names_in_their_own_language(load, encoding, header, name):
         'name,lat,lon,capacity\nA,"60°10\'12""N",24 56 24 E,1.2E+03\n',
         'name,coordinates,capacity\nA,"60.17, 24.94",1200.0\n',
         "name,geom,capacity\nA,SRID=4326;POINT Z (24.94 60.17 3),1200 people\n",
+        "name,site_lat,site_lng,Capacity 2024\nA,60.17,24.94,1200\n",
         "name,position,,capacity\n,lat,lon,\nA,60.17,24.94,1200\n",
     ],
 )
@@ -225,6 +226,7 @@ def test_a_table_finds_ids_that_a_spreadsheet_has_changed(tmp_path):
     [
         ("id,people\nx,1\n", "none of its ids"),
         ("id,people\na,1\na,2\n", r"row 3 \(a\): its id stands for more than one"),
+        ("id,people\na,1\nb,many\n", r"row 3 \(b\): people is 'many'"),
         ("house,people\na,1\n", r"reading\.buildings_table\.id"),
     ],
 )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from urbanevac.gis.draft import Cells, Draft
 from urbanevac.gis.notes import first_few
-from urbanevac.gis.request import Request
+from urbanevac.gis.request import BUILDINGS_TABLE, Request
 
 
 def add_attributes(buildings: Draft, raw: pd.DataFrame, request: Request) -> None:
@@ -37,14 +37,14 @@ def add_attributes(buildings: Draft, raw: pd.DataFrame, request: Request) -> Non
     for key in keys:
         added = ours.map(rows.parsed(key, matched.to_numpy()).set_axis(theirs[matched]))
         buildings.table[key] = added.fillna(buildings.parsed(key))
-        buildings.headers[key] = key  # Any unit in its own header is applied by now.
+        buildings.headers.pop(key, None)  # Any unit in that header is applied by now.
         if (flag := f"{key}_inferred") in buildings.table:
             buildings.table[flag] = buildings.parsed(flag) & added.isna()
     reason = "no such building"
     if "people" in keys and not matched.all():
         reason += f", so {rows.parsed('people', ~matched.to_numpy()).sum():,.0f} people are missing"
-    request.notes.skip(request.name, rows.table["id"][~matched], reason)
-    request.record(columns=rows.headers)
+    request.notes.skip(BUILDINGS_TABLE, rows.table["id"][~matched], reason)
+    request.notes.sources[BUILDINGS_TABLE].update(columns=rows.headers, unused=rows.unused)
 
 
 def _bare(ids: pd.Series) -> pd.Series:

@@ -20,6 +20,7 @@ _BYTE_FOR_BYTE = "ISO-8859-1"
 _DBF_LANGUAGE_AT, _NO_LANGUAGE = 29, (b"", b"\x00", b"\x57")
 _XML_DECLARATION = r"\s*<\?xml[^>]*?(?:encoding=[\"']([\w-]+)[^>]*)?>"
 _URL_SIGNS = re.compile("[!;?#]")
+_KML_STYLE = ["tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon"]
 _BALLOON_ROW = re.compile(
     r"<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>", re.IGNORECASE
 )
@@ -38,7 +39,7 @@ def read_gdal(path: Path, layer: str | None, request: Request, **options: Any) -
     if info["fid_column"].lower() == "id" and "id" not in table:
         table["id"] = table.index
     if info["driver"].endswith("KML"):
-        table = _with_balloon_fields(table.reset_index(drop=True))
+        table = _with_balloon_fields(table.drop(columns=_KML_STYLE, errors="ignore"))
     return table.reset_index(drop=True)
 
 

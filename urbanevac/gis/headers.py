@@ -21,6 +21,13 @@ _QUALIFIERS = {
     *values.METRES_PER, *values.SQUARE_METRES_PER, "wgs", "wgs84", "84", "4326", "dd", "deg", "gps",
     "geo", "total", "sq", *map(str, range(1990, 2100)),
 }  # fmt: skip
+# Words that give an axis away in a longer header: "shelter_lat", "UTM Este".
+_AXIS_WORDS = {
+    "lon": {"lon", "lng"},
+    "lat": {"lat"},
+    "x": {"x", "easting", "este"},
+    "y": {"y", "northing", "norte"},
+}
 _OWN_NAME, _PART = -1, 1000  # ranks before and after every word of the vocabulary
 
 
@@ -48,9 +55,12 @@ def matching(key: str, headers: Iterable[str]) -> list[str]:
 def recognised(cells: Iterable[Any], request: Request) -> set[str]:
     """The columns that a row names, were it the header."""
     words = [cell for cell in cells if isinstance(cell, str) and 0 < len(cell) < 100]
-    keys = {key for key in (*POSITION_KEYS, *request.layer.columns) if matching(key, words)}
-    present = set(map(folded, words))
-    return keys | {key for key, named in request.options.items() if folded(named) in present}
+    present = set(map(folded, words)) - {""}
+    return {
+        key
+        for key in (*POSITION_KEYS, *request.layer.columns)
+        if matching(key, words) or folded(request.options.get(key, "")) in present
+    }
 
 
 def named_column(key: str, headers: Iterable[str], request: Request) -> str | None:
@@ -161,4 +171,6 @@ def _rank(key: str, header: str) -> int | None:
     ranks = _RANKS.get(key, {})
     if (rank := ranks.get(whole, ranks.get(core))) is not None:
         return rank
-    return _PART if any(part in whole for part in _PARTS.get(key, ())) else None
+    has_part = any(part in whole for part in _PARTS.get(key, ()))
+    has_word = key in _AXIS_WORDS and not _AXIS_WORDS[key].isdisjoint(_words(header))
+    return _PART if has_part or has_word else None

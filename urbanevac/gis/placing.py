@@ -137,10 +137,11 @@ def _is_only_on_land_if_swapped(draft: Draft) -> bool:
     from tzfpy import get_tz  # The open sea is where time zones have no city's name.
 
     xy = _corners(draft)[:: max(len(draft) // 20, 1)]
-    return bool(fit_degrees(xy[:, ::-1]).all()) and all(
-        get_tz(x, y).startswith("Etc/") and not get_tz(y, x).startswith(("Etc/", "Antarctica/"))
-        for x, y in xy
-    )
+    if not fit_degrees(xy[:, ::-1]).all():
+        return False
+    at_sea = [get_tz(x, y).startswith("Etc/") for x, y in xy]
+    ashore_if_swapped = [not get_tz(y, x).startswith(("Etc/", "Antarctica/")) for x, y in xy]
+    return bool(np.mean(at_sea) > 0.5 and np.mean(ashore_if_swapped) > 0.9)
 
 
 def _settle_axes(anchor: Draft, others: list[Draft]) -> None:

@@ -46,12 +46,16 @@ def gather(
             read[name] = tables[name], Request(name, f"the {name} table", options[name], notes)
         elif name in files:
             read_file(name, files[name], options[name])
-    if "buildings" in files and not isinstance(read["buildings"][0], GeoDataFrame):
-        if scenario.source or scenario.place:
-            # A table in place of the buildings adds to the source's own.
-            read[BUILDINGS_TABLE], options["buildings"] = read.pop("buildings"), {}
-            notes.sources[BUILDINGS_TABLE] = notes.sources.pop("buildings")
-    elif scenario.buildings.table:
+    is_table = "buildings" in read and not isinstance(read["buildings"][0], GeoDataFrame)
+    if is_table and (scenario.source or scenario.place):
+        # A table in place of the buildings adds to the source's own.
+        read[BUILDINGS_TABLE], options["buildings"] = read.pop("buildings"), {}
+        notes.sources[BUILDINGS_TABLE] = notes.sources.pop("buildings")
+    if scenario.buildings.table:
+        if BUILDINGS_TABLE in read:
+            raise read[BUILDINGS_TABLE][1].error(
+                "it has no footprints, and buildings.table is set as well", "Give only one table."
+            )
         read_file(BUILDINGS_TABLE, scenario.buildings.table, options[BUILDINGS_TABLE])
 
     drafts = {}
@@ -68,16 +72,22 @@ def gather(
         for name, path in found.items():
             if name not in read:
                 read_file(name, path, options[name])
+    attributes = read.pop(BUILDINGS_TABLE, None)
     for name, (raw, request) in read.items():
-        if name != BUILDINGS_TABLE and len(raw):
+        if len(raw):
             drafts[name] = Draft(vector.located(raw, request), request)
             request.record(columns=drafts[name].headers, unused=drafts[name].unused)
-        elif name != BUILDINGS_TABLE and request.is_file:
+        elif request.is_file:
             request.warn(f"{request.where} has no rows.")
-    if BUILDINGS_TABLE in read:
-        raw, request = read[BUILDINGS_TABLE]
+    if attributes:
+        raw, request = attributes
         if "buildings" not in drafts:
             raise request.error("there are no buildings to add it to", "Give their footprints too.")
+        if _has_footprints(raw) and not scenario.buildings.table:
+            raise request.error(
+                f"both it and {drafts['buildings'].request.where} could be the buildings",
+                "Name the right one with --buildings, or move the other out of the folder.",
+            )
         add_attributes(drafts["buildings"], raw, request)
     if not drafts:
         raise InputError(
@@ -86,6 +96,10 @@ def gather(
             f"Name the files or layers {', '.join(LAYERS)}; for example roads.geojson.",
         )
     return {name: drafts[name] for name in LAYERS if name in drafts}
+
+
+def _has_footprints(table: pd.DataFrame) -> bool:
+    return isinstance(table, GeoDataFrame) and table.geom_type.str.endswith("Polygon").any()
 
 
 def _osm_drafts(

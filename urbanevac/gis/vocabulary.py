@@ -34,8 +34,8 @@ HEADERS = {
         "geometry": """geometry wkt geom the_geom wkt_geom geometry_wkt geometria geometrie geojson
             geo_shape shape coordinates coordenadas coordonnées coordinate koordinaten koordinat
             lat_lon lat_lng lat_long lon_lat geo_point geo_point_2d""",
-        "capacity": """evac_cap max_cap places spaces plazas cupos vagas lotação posti plätze platser
-            antal_platser plasser pladser plaatsen paikat liczba_miejsc 定員""",
+        "capacity": """evac_cap max_cap places spaces plazas cupos vagas lotação posti plätze
+            platser antal_platser plasser pladser plaatsen paikat liczba_miejsc 定員""",
         "area": """usable_area surface superficie fläche yta areal oppervlakte pinta-ala
             powierzchnia plocha terület suprafață luas alan yüzölçümü diện_tích εμβαδόν έκταση
             площадь площа 面積 有効面積 面积 면적 시설면적 พื้นที่ مساحت المساحة""",
