@@ -124,14 +124,18 @@ def _shelters(
     spaces = spaces.iloc[np.argsort(-spaces.area.to_numpy(), kind="stable")]
 
     shapes = spaces.geometry.to_numpy().copy()
-    taken = list(parts_of(official.geometry.to_numpy(), 2)[0])
+    assembly_areas = shapely.STRtree(parts_of(official.geometry.to_numpy(), 2)[0])
+    as_mapped = shapely.STRtree(shapes.copy())
     for row, shape in enumerate(shapes):
         if extent is not None:
             shape = polygonal(shape.intersection(extent))
+        larger = shapes[[other for other in sorted(as_mapped.query(shape)) if other < row]]
+        taken = [
+            *assembly_areas.geometries[assembly_areas.query(shape)],
+            *larger[shapely.area(larger) >= least_area],
+        ]
         overlaps = [other for other in taken if other.intersects(shape)]
         shapes[row] = polygonal(shape.difference(shapely.union_all(overlaps)))
-        if shapes[row].area >= least_area:
-            taken.append(shapes[row])
     spaces = spaces.set_geometry(shapes, crs=areas.crs).assign(candidate=True, capacity=np.nan)
     built = areas.geometry[areas["building"].notna()].to_numpy()
     spaces = spaces[shapely.area(without(shapes, built)) >= least_area]

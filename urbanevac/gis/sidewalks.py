@@ -53,7 +53,8 @@ def fold_sidewalks(
     changed = np.unique(road[folded])
     rebuilt = lines.copy()
     for row in changed:
-        kept = (road == row) & ~folded
+        own = np.arange(*np.searchsorted(road, [row, row + 1]))
+        kept = own[~folded[own]]
         rebuilt[row] = shapely.line_merge(shapely.MultiLineString(list(segments(a[kept], b[kept]))))
     joins = roads.iloc[end_road[links]].assign(
         id=[f"join/{number + 1}" for number in range(len(links))],
