@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import geopandas
+import numpy as np
 import pandas as pd
 import pytest
 import rasterio
@@ -22,7 +23,7 @@ def town(tmp_path):
     layers = {
         "roads": layer(line((0, 0), (200, 0)), id="main", width=6),
         "buildings": layer(
-            box(40, 5, 60, 20), box(140, 5, 160, 20), id=["=1+1", "-7"], people=[80, 40], height=12
+            box(40, 5, 60, 20), box(140, 5, 160, 20), id=["=1+1", "-7"], people=[80, 40], height=20
         ),
         "shelters": layer(point(0, 0), point(200, 0), id=["west", "east"], capacity=[50, 60]),
     }
@@ -38,11 +39,11 @@ def test_the_demo_shelters_helsinki(helsinki_plan):
     assert people["total"] == 20_000 and people["sheltered"] >= 19_400 and people["unfinished"] == 0
     assert (shelters["arrived"] <= shelters["capacity"]).all()
     assert (shelters["arrived"] == shelters["capacity"]).any()
-    ground = helsinki_plan.network.ground.surfaces
-    for frame in evacuation.outcome.playback.frames:
-        for level, surface in ground.items():
-            xy = frame.xy[frame.level == level] + evacuation.outcome.corner
-            assert shapely.contains_xy(surface, *xy.T).all()
+    ground = shapely.union_all(list(helsinki_plan.network.ground.surfaces.values()))
+    xy = np.concatenate([frame.xy for frame in evacuation.outcome.playback.frames])
+    assert (
+        len(xy) > 500_000 and shapely.contains_xy(ground, *(xy + evacuation.outcome.corner).T).all()
+    )
 
 
 @pytest.mark.parametrize("name", ["valparaiso.osm", "nagoya_sakae.osm"])

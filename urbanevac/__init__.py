@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from urbanevac.routing.plan import Plan
     from urbanevac.studies.compare import compare
     from urbanevac.studies.drill import drill
+    from urbanevac.studies.risk import risk
+    from urbanevac.studies.site import site
     from urbanevac.studies.validation.suite import validate
 
 __all__ = [
@@ -38,7 +40,9 @@ __all__ = [
     "fit_gate_counts",
     "load",
     "plan",
+    "risk",
     "simulate",
+    "site",
     "validate",
 ]
 

@@ -139,7 +139,7 @@ def _widths_at(evacuation: Evacuation, jam: shapely.Point) -> tuple[float, float
         party = int(np.searchsorted(offsets, step, side="right")) - 1
         if step + 1 < offsets[party + 1]:
             path = nodes[offsets[party] : step + 1]
-            reached_s[party] = plan.costs.edge_s[network.edge_between(path[:-1], path[1:])].sum()
+            reached_s[party] = plan.costs.arc_s[network.arc_between(path[:-1], path[1:])].sum()
     people = evacuation.outcome.people
     due_s = np.sort((people["depart_s"] + people["party"].map(reached_s)).dropna())
     busiest = (np.searchsorted(due_s, due_s + BUSIEST_S) - np.arange(len(due_s))).max(initial=0)

@@ -4,7 +4,9 @@ import numpy as np
 
 from urbanevac.behaviour.strategies import strategy_of
 from urbanevac.gis.notes import about
+from urbanevac.hazard.collapse import intensities
 from urbanevac.outcome import UNFINISHED, Outcome
+from urbanevac.routing.flood import shelter_flood_s
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
@@ -14,7 +16,7 @@ DELAY_SHAPES = {"lognormal": "log-normal", "rayleigh": "Rayleigh"}
 
 def assumptions(plan: Plan, scenario: Scenario, *, with_choice: bool = True) -> list[str]:
     district, people = plan.district, scenario.people
-    notes = [*_hazard(plan), *district.notes.assumptions]
+    notes = [*_hazard(plan, scenario), *district.notes.assumptions]
     if scenario.simulation.engine == "none":
         notes.append(
             f"Times are the plan's own: everyone starts at the alarm and walks at {people.speed:g} "
@@ -35,6 +37,16 @@ def assumptions(plan: Plan, scenario: Scenario, *, with_choice: bool = True) -> 
                 f"Buildings empty through one door at {scenario.buildings.door_flow:g} people a "
                 "second per metre. Time on the stairs is not counted."
             )
+    if scenario.simulation.engine == "network":
+        notes.append(
+            f"Streets pass {scenario.simulation.specific_flow:g} people a second per metre, both "
+            "ways together. Densities are means over about 20 m of street."
+        )
+    if district.has_flood:
+        notes.append(
+            "People are caught when the water reaches them. It does not slow them before that, "
+            "or recede."
+        )
     if scenario.plan.closed:
         notes.append(f"Closed: {', '.join(scenario.plan.closed)}.")
     starts = plan.network.starts.table
@@ -56,6 +68,11 @@ def plan_warnings(plan: Plan) -> list[str]:
     for layer, ids, what in (
         ("origins", cut_off.unique(), "have no walkable way to a shelter"),
         ("shelters", unreached, "have no walkable way to a street or plaza"),
+        (
+            "shelters",
+            network.destinations.table["id"][np.isfinite(shelter_flood_s(plan.district, network))],
+            "lie in the flood, and are unsafe unless named in rasters.refuges",
+        ),
         ("roads", ways["id"][~ways["usable"]], "are not used: in a tunnel, indoors or too narrow"),
     ):
         if len(ids):
@@ -94,25 +111,35 @@ def _choice(plan: Plan, scenario: Scenario) -> list[str]:
     ]
 
 
-def _hazard(plan: Plan) -> list[str]:
-    hazard, buildings = plan.scenario.hazard, plan.district.buildings
-    modelled = buildings["collapse_p"].isna() & (hazard.intensity is not None)
+def _hazard(plan: Plan, scenario: Scenario) -> list[str]:
+    hazard, buildings = scenario.hazard, plan.district.buildings
+    modelled = buildings["collapse_p"].isna() & np.isfinite(intensities(plan.district, hazard))
     if not (modelled.any() or np.any(plan.collapse_p)):
         return ["No building is damaged: no intensity or collapse probability applies to any."]
     notes = []
     if modelled.any():
         grade = "collapse" if hazard.debris_from_grade == 5 else "damage grade 4 or collapse"
-        notes.append(
-            f"At EMS-98 intensity {hazard.intensity:g}, a building sheds debris on {grade}."
-        )
+        shaking = "as mapped" if "shaking" in plan.district.grids else f"{hazard.intensity:g}"
+        notes.append(f"At EMS-98 intensity {shaking}, a building sheds debris on {grade}.")
     if guessed := (modelled & buildings["vulnerability_inferred"]).sum():
         notes.append(
             f"{guessed:,} buildings with no vulnerability class are taken to be of class "
             f"{plan.scenario.buildings.vulnerability}."
         )
-    notes.append(
-        f"Debris reaches {hazard.debris_reach:g} times a building's height. Speed is multiplied by "
-        f"the street's reliability ({hazard.reliability} rule), but by no less than "
-        f"{hazard.min_speed_share:g}. Everyone gets out of their building."
-    )
+    notes.append(f"Debris reaches {hazard.debris_reach:g} times a building's height.")
+    if hazard.earthquake is None:
+        notes.append(
+            f"Speed is multiplied by the street's reliability ({hazard.reliability} rule), but by "
+            f"no less than {hazard.min_speed_share:g}. Everyone gets out of their building."
+        )
+    else:
+        knowing = (
+            "Everyone knows from the start which ways are closed, which is optimistic."
+            if scenario.simulation.engine == "crowd"
+            else "People keep to the plan until they meet a closed street, and then take the best open way. Plazas stay clear."
+        )
+        notes.append(
+            f"Buildings fall independently, and trap {100 * hazard.trapped_share:g} % of their "
+            f"occupants. Nobody climbs over debris. {knowing}"
+        )
     return notes

@@ -1,48 +1,172 @@
 """Handing a plan to the engine that a scenario names."""
 
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from urbanevac import progress
+from urbanevac.arrays import Flags
+from urbanevac.behaviour.people import stream
 from urbanevac.behaviour.strategies import Rule, name_of, strategy_of
 from urbanevac.errors import InputError
-from urbanevac.outcome import Outcome
+from urbanevac.hazard.earthquake import fallen_in
+from urbanevac.outcome import CAUGHT, NO_CAPACITY, NO_ROUTE, SHELTERED, Outcome
+from urbanevac.planning import among_ruins
+from urbanevac.routing.flood import shelter_flood_s
 from urbanevac.routing.free_flow import free_flow
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
+# Seconds of walking, summed over everyone, that the crowd engine simulates in about two minutes.
+CROWD_LIMIT_S = 1e8
+FOLLOW_THE_PLAN = ("plan", "proportional")
+
 
 class Runner:
-    """Runs one plan any number of times. What the engine has to prepare is prepared once."""
+    """Runs one plan any number of times. What the engine has to prepare is prepared once.
 
-    def __init__(self, plan: Plan, scenario: Scenario) -> None:
+    The engines are imported when first used, because importing numba takes a second.
+    """
+
+    def __init__(self, plan: Plan, scenario: Scenario, *, has_rule: bool = False) -> None:
+        self.notes: list[str] = []
+        if scenario.simulation.engine is None:
+            walking_s = plan.parties["people"] @ plan.parties["time_s"]
+            needs_crowd = has_rule or strategy_of(plan.district, scenario) not in FOLLOW_THE_PLAN
+            is_large = (
+                walking_s > CROWD_LIMIT_S
+                and not needs_crowd
+                and scenario.simulation.model == "calibrated"
+            )
+            scenario = scenario.changed({"simulation.engine": "network" if is_large else "crowd"})
+            if is_large:
+                self.notes.append(
+                    f"The network engine ran, because {walking_s / 3600:,.0f} hours of walking "
+                    "are too many for the crowd engine to be quick. Use --engine crowd to insist."
+                )
+        if scenario.simulation.engine == "crowd" and scenario.hazard.earthquake is not None:
+            plan = among_ruins(plan, scenario.hazard.earthquake)
         self.plan, self.scenario = plan, scenario
         self._prepared: dict[str, Any] = {}
 
-    def with_scenario(self, scenario: Scenario) -> "Runner":
-        """The same plan, for settings that change how people behave but not the plan itself."""
-        runner = Runner(self.plan, scenario)
-        runner._prepared = self._prepared
+    def behaving(self, scenario: Scenario) -> "Runner":
+        """The same plan and engine, with another scenario's settings for how people choose."""
+        runner = copy(self)
+        runner.scenario = self.scenario.model_copy(update={"choice": scenario.choice})
         return runner
 
-    def run(self, seed: int, *, rule: Rule | None = None, playback: bool = False) -> Outcome:
-        scenario = self.scenario.changed({"seed": seed})
-        check_engine_can(rule or strategy_of(self.plan.district, scenario), scenario)
+    def run(
+        self,
+        seed: int,
+        *,
+        earthquake: int | None = None,
+        rule: Rule | None = None,
+        playback: bool = False,
+    ) -> Outcome:
+        """Only the network engine can take a different `earthquake` for each run."""
+        plan, scenario = (
+            self.plan,
+            self.scenario.changed({"seed": seed, "hazard.earthquake": earthquake}),
+        )
+        check_engine_can(rule or strategy_of(plan.district, scenario), scenario)
+        number = scenario.hazard.earthquake
+        fallen = None if number is None else fallen_in(number, plan.collapse_p)
+        trapped = self._trapped(fallen, scenario)
         if scenario.simulation.engine == "none":
-            return free_flow(self.plan)
-        from urbanevac.crowd.engine import walk  # Importing numba takes a second.
-        from urbanevac.crowd.stage import build_stage
+            outcome = free_flow(plan)
+        elif scenario.simulation.engine == "network":
+            from urbanevac.flow.engine import flow
 
-        if "crowd" not in self._prepared:
+            ruin = None if fallen is None else self.prepared("damage").ruin(fallen, trapped)
+            outcome = flow(self.prepared("layout"), plan, scenario, ruin, playback=playback)
+        else:
+            from urbanevac.crowd.engine import walk
+
+            outcome = walk(
+                self.prepared("stage"), scenario, rule=rule, trapped=trapped, playback=playback
+            )
+        return replace(_with_the_stranded_caught(outcome, plan), fallen=fallen)
+
+    def prepared(self, name: str) -> Any:
+        """The crowd engine's `stage`, or the network engine's `layout` or `damage`."""
+        if name not in self._prepared:
             progress.report("Laying out the ground")
-            self._prepared["crowd"] = build_stage(self.plan)
-        return walk(self._prepared["crowd"], scenario, rule=rule, playback=playback)
+            if name == "stage":
+                from urbanevac.crowd.stage import build_stage
+
+                self._prepared[name] = build_stage(self.plan)
+            else:
+                from urbanevac.flow.damage import Damage
+                from urbanevac.flow.engine import Layout
+
+                self._prepared[name] = (
+                    Layout.of(self.plan) if name == "layout" else Damage(self.plan)
+                )
+        return self._prepared[name]
+
+    def _trapped(self, fallen: Flags | None, scenario: Scenario) -> Flags:
+        parties = self.plan.parties
+        if fallen is None:
+            return np.zeros(parties["people"].sum(), bool)
+        in_a_ruin = np.repeat(self.plan.starts_in(fallen)[parties["start"]], parties["people"])
+        trapped: Flags = in_a_ruin & (
+            stream(scenario.seed, "trapped").random(len(in_a_ruin)) < scenario.hazard.trapped_share
+        )
+        return trapped
 
 
 def check_engine_can(strategy: str | Rule, scenario: Scenario) -> None:
-    engine = scenario.simulation.engine
-    if engine != "crowd" and strategy not in ("plan", "proportional"):
-        raise InputError(
-            f"--engine {engine}",
-            f"it does not model the strategy {name_of(strategy)}, in which people choose",
-            "Use --engine crowd, or --set choice.strategy=plan.",
-        )
+    """Refuse, by name, whatever is asked for that the engine does not model."""
+    simulation = scenario.simulation
+    if simulation.engine in ("crowd", None):
+        return
+    for is_asked, what, setting in (
+        (
+            strategy not in FOLLOW_THE_PLAN,
+            f"the strategy {name_of(strategy)}",
+            "choice.strategy=plan",
+        ),
+        (scenario.choice.marshals, "marshals", "choice.marshals=[]"),
+        (
+            simulation.engine == "network" and simulation.model != "calibrated",
+            f"the {simulation.model} forces",
+            "simulation.model=calibrated",
+        ),
+        (
+            simulation.engine == "none" and simulation.trajectories,
+            "trajectories",
+            "simulation.trajectories=false",
+        ),
+        (
+            simulation.engine == "none" and scenario.hazard.earthquake is not None,
+            "a sampled earthquake",
+            "simulation.engine=network",
+        ),
+    ):
+        if is_asked:
+            raise InputError(
+                f"--engine {simulation.engine}",
+                f"it does not model {what}",
+                f"Use --engine crowd, or --set {setting}.",
+            )
+
+
+def _with_the_stranded_caught(outcome: Outcome, plan: Plan) -> Outcome:
+    """The water also reaches those who have stopped: at home, at a full shelter or a low one."""
+    if not plan.district.has_flood:
+        return outcome
+    people = outcome.people.copy()
+    starts = plan.network.starts.table
+    home = starts[["x", "y"]].to_numpy()[plan.parties["start"].to_numpy()[people["party"]]]
+    people[["x", "y"]] = np.where(people[["x", "y"]].isna(), home, people[["x", "y"]])
+    is_wet = np.isfinite(plan.district.flood_s(people[["x", "y"]].to_numpy()))
+    in_low_shelter = np.isfinite(shelter_flood_s(plan.district, plan.network))[
+        people["destination"]
+    ]
+    is_caught = (people["status"].isin([NO_ROUTE, NO_CAPACITY]) & is_wet) | (
+        (people["status"] == SHELTERED) & in_low_shelter
+    )
+    people.loc[is_caught, ["status", "destination", "arrive_s"]] = [CAUGHT, -1, np.nan]
+    return replace(outcome, people=people)

@@ -1,5 +1,6 @@
 """The result of one run, as tables, a summary, a map and files."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +12,9 @@ from geopandas import GeoDataFrame
 
 from urbanevac import caveats
 from urbanevac.behaviour.strategies import Rule, name_of, strategy_of
-from urbanevac.gis.crs import crs_name
 from urbanevac.hot_spots import channel_flows, find_hot_spots
 from urbanevac.outcome import SHELTERED, STATUSES, Outcome
-from urbanevac.result import SUMMARY_FORMAT, Result
+from urbanevac.result import Result, heading
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
@@ -32,6 +32,7 @@ class Evacuation(Result):
     plan: Plan
     outcome: Outcome
     rule: Rule | None = None  # the user's own, in place of the scenario's strategy
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def people(self) -> pd.DataFrame:
@@ -79,16 +80,13 @@ class Evacuation(Result):
         ]
         spots = self.hot_spots.head(HOT_SPOTS_LISTED)
         return {
-            "format": SUMMARY_FORMAT,
-            "name": self.scenario.name,
-            "crs": crs_name(district.crs),
-            "seed": self.scenario.seed,
-            "engine": self.scenario.simulation.engine,
+            **heading(district, self.scenario),
             "plan": self.plan.scenario.plan.method,
             "strategy": name_of(self.rule or strategy_of(district, self.scenario)),
             **totals(outcome.people),
             "hesitation": hesitation(outcome.people),
-            "lower_bound_s": None,
+            "lower_bound_s": self.plan.lower_bound_s
+            and math.floor(10 * self.plan.lower_bound_s) / 10,
             "shelters": as_records(shelters.fillna({"name": ""}).astype({"capacity": "Int64"})),
             "profiles": [
                 {"name": name, **totals(people)}
@@ -103,7 +101,7 @@ class Evacuation(Result):
                 "simulate_s": round(outcome.simulate_s, 4),
             },
             "assumptions": caveats.assumptions(self.plan, self.scenario),
-            "warnings": caveats.warnings(self.plan, outcome, self.scenario),
+            "warnings": [*self.notes, *caveats.warnings(self.plan, outcome, self.scenario)],
         }
 
     def map(self) -> "folium.Map":

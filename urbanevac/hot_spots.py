@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from urbanevac.arrays import Floats
 from urbanevac.gis.district import District
 from urbanevac.gis.streets import components
-from urbanevac.outcome import Outcome, fruin_level
+from urbanevac.outcome import FLOW_BIN_S, Outcome, fruin_level
 
 NAME_RANGE_M = 25.0
 PEAK_FLOW_S = 20.0
@@ -47,10 +47,10 @@ def find_hot_spots(outcome: Outcome, district: District) -> GeoDataFrame:
 
 
 def channel_flows(outcome: Outcome, district: District) -> list[dict[str, Any]]:
-    """For each channel, how many entered and their highest rate, in people a second."""
+    """For each channel, how many passed and their highest rate, in people a second."""
     if outcome.channel_people is None:
         return []
-    span = round(PEAK_FLOW_S / outcome.channel_bin_s)
+    span = round(PEAK_FLOW_S / FLOW_BIN_S)
     channels = district.channels[["id", "name", "width"]].fillna({"name": ""}).to_dict("records")
     return [
         {

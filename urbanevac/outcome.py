@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from urbanevac.arrays import Floats, Ints
+from urbanevac.arrays import Flags, Floats, Ints
 
 STATUSES = ("sheltered", "no_capacity", "no_route", "trapped", "caught", "unfinished")
 SHELTERED, NO_CAPACITY, NO_ROUTE, TRAPPED, CAUGHT, UNFINISHED = range(len(STATUSES))
 
 # People/m² at which Fruin's levels A to E end.
 FRUIN_LIMITS = (0.31, 0.43, 0.72, 1.08, 2.15)
+FLOW_BIN_S = 5.0
 
 
 class Frame(NamedTuple):
@@ -35,7 +36,8 @@ class Playback(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`people` has a row each, party by party: `party`, `profile`, `status`, `destination` (-1 for
-    none), `depart_s` and `arrive_s`; where they apply, `turned_away` and `changes` of mind.
+    none), `depart_s`, `arrive_s`, and the `x` and `y` where they ended if they set out;
+    where they apply, `turned_away` and `changes` of mind.
 
     `cells` has a row for each square of ground that anyone walked on: the `x` and `y` of its
     centre, `level`, `peak` density, when that was (`peak_s`), `crowded_s` and `pressure`.
@@ -45,8 +47,8 @@ class Outcome:
     edge_people: Ints
     cells: pd.DataFrame | None = None
     cell_m: float = 0.0
-    channel_people: Ints | None = None  # [channel, time bin]: how many entered
-    channel_bin_s: float = 0.0
+    channel_people: Ints | None = None  # [channel, time bin]: how many passed
+    fallen: Flags | None = None  # per building, in a sampled earthquake
     lost_s: Floats | None = None  # per node: the time that people spent knowing no goal
     frames: list[Frame] = field(default_factory=list)
     playback: Playback | None = None

@@ -15,11 +15,13 @@ from urbanevac.evacuation import Evacuation
 from urbanevac.gis.district import District, load_district
 from urbanevac.gis.layers import LAYERS
 from urbanevac.gis.scenario_file import scenario_for
+from urbanevac.planning import planned
 from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import build_network
-from urbanevac.routing.plan import Plan, make_plan
+from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
 
+RASTERS = ("elevation", "population", "shaking", "flood")
 File = str | PathLike[str]
 
 
@@ -41,16 +43,23 @@ def load(
         crs: for layers that state none; "local" for a plain drawing in metres.
         settings: any settings by dotted name, such as `{"people.speed": 1.2}`.
         layers: `buildings`, `roads`, `shelters`, `plazas`, `channels`, `obstacles` or `origins`,
-            each a file or a GeoDataFrame that takes the place of the source's own.
+            each a file or a GeoDataFrame that takes the place of the source's own; and files for
+            `elevation`, `population`, `shaking` and `flood`.
     """
     if source is not None and place:
         raise InputError(source, "a place was given as well", "Give a source or a place, not both.")
-    for unknown in layers.keys() - LAYERS.keys():
-        raise InputError("load()", f"there is no layer {unknown}", f"Use {', '.join(LAYERS)}.")
+    for unknown in layers.keys() - {*LAYERS, *RASTERS}:
+        raise InputError(
+            "load()", f"there is no layer {unknown}", f"Use {', '.join([*LAYERS, *RASTERS])}."
+        )
     default_name = place.split(",")[0].strip() if place else "district"
     scenario = Scenario(name=default_name) if source is None else scenario_for(Path(source))
     tables = {name: layer for name, layer in layers.items() if isinstance(layer, GeoDataFrame)}
-    files = {f"layers.{name}": None if name in tables else layer for name, layer in layers.items()}
+    files = {
+        f"{'rasters' if name in RASTERS else 'layers'}.{name}": layer
+        for name, layer in layers.items()
+        if name in RASTERS or name not in tables
+    }
     named = {"place": place, "people.total": people, "crs": crs}
     scenario, notes = with_head_count(scenario.changed(settings or {}).changed(named | files))
     district = load_district(scenario, tables)
@@ -63,11 +72,11 @@ def plan(district: District, *, intensity: float | None = None, method: str | No
 
     Args:
         intensity: of the earthquake, on the EMS-98 scale.
-        method: "capacity" or "nearest".
+        method: "capacity", "balanced" or "nearest".
     """
     scenario = district.scenario.changed({"hazard.intensity": intensity, "plan.method": method})
     district = without_closed(district)
-    return make_plan(district, build_network(district), scenario)
+    return planned(district, build_network(district), scenario)
 
 
 def simulate(
@@ -83,7 +92,7 @@ def simulate(
 
     Args:
         seed: the same seed gives the same result, on any number of threads.
-        engine: "crowd", or "none" for the plan's own times.
+        engine: "crowd", "network", or "none" for the plan's own times.
         strategy: how people choose their destination: a name such as "quickest", or a function
             that takes a `Situation` and returns a column for each of its people.
         trajectories: whether to record everyone's path.
@@ -98,9 +107,8 @@ def simulate(
         }
     )
     if "proportional" in {scenario.choice.strategy} ^ {plan.scenario.choice.strategy}:
-        plan = make_plan(plan.district, plan.network, scenario)
+        plan = planned(plan.district, plan.network, scenario)
     rule = strategy if callable(strategy) else None
-    runner = Runner(plan, scenario)
-    return Evacuation(
-        runner.scenario, plan, runner.run(scenario.seed, rule=rule, playback=True), rule
-    )
+    runner = Runner(plan, scenario, has_rule=rule is not None)
+    outcome = runner.run(scenario.seed, rule=rule, playback=True)
+    return Evacuation(runner.scenario, runner.plan, outcome, rule, tuple(runner.notes))

@@ -7,8 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from urbanevac import progress
+from urbanevac.gis.crs import crs_name
+from urbanevac.gis.district import District
+from urbanevac.scenario import Scenario
 
 SUMMARY_FORMAT = 1
+
+
+def heading(district: District, scenario: Scenario) -> dict[str, Any]:
+    """How every summary of a district begins."""
+    return {
+        "format": SUMMARY_FORMAT,
+        "name": scenario.name,
+        "crs": crs_name(district.crs),
+        "seed": scenario.seed,
+        "engine": scenario.simulation.engine,
+    }
 
 
 class Result(ABC):

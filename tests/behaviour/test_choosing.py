@@ -43,7 +43,7 @@ def test_strategies_share_out_a_lopsided_hall():
     assert (
         runs["s1"].summary["hesitation"]["changes"]
         == 0
-        < runs["s5"].summary["hesitation"]["changes"]
+        < runs["quickest"].summary["hesitation"]["changes"]
     )
     assert [channel["people"] for channel in runs["proportional"].summary["channels"]] == [100, 300]
 

@@ -169,7 +169,7 @@ def test_a_day_and_time_stand_in_for_a_head_count():
     district = ue.load(
         ue.example("tianyi"), settings={"people.day": "weekday", "people.time": "13:00"}
     )
-    # 60 intervals of 176.2 ± 65.6 in and 134.6 ± 52.5 out; one day in twenty is 1.645 deviations up.
+    # 60 intervals of 176.2 ± 65.6 in and 134.6 ± 52.5 out; one day in 20 is 1.645 deviations up.
     assert district.people == pytest.approx(60 * 41.6 + 1.645 * 84 * 60**0.5, rel=0.03)
     with pytest.raises(ue.InputError, match="weekend or weekday"):
         ue.load(ue.example("tianyi"), settings={"people.day": "holiday", "people.time": "13:00"})

@@ -64,7 +64,7 @@ def test_pedpy_reads_the_trajectories_and_agrees_on_density_and_flow(tmp_path):
     peak = evacuation.outcome.cells.set_index(["x", "y"])["peak"][-3, 1]
     assert density(box(-4, 0, -2, 2)).rolling(18).mean().max() == pytest.approx(peak, rel=0.07)
     passed, _ = pedpy.compute_n_t(
-        traj_data=paths, measurement_line=pedpy.MeasurementLine([(1, -1), (1, 1)])
+        traj_data=paths, measurement_line=pedpy.MeasurementLine([(19, -1), (19, 1)])
     )
     peak_flow = passed["cumulative_pedestrians"].diff(100).max() / 20
     assert peak_flow == pytest.approx(evacuation.summary["channels"][0]["peak_flow"], rel=0.07)

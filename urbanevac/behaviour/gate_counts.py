@@ -123,7 +123,7 @@ def with_head_count(scenario: Scenario) -> tuple[Scenario, list[str]]:
 
 def minutes(clock: str) -> int:
     """Since midnight, from "8:05" or from a date and time that ends so."""
-    hour, minute, *_ = clock.strip().replace("T", " ").split(" ")[-1].split(":")
+    hour, minute, *_ = str(clock).strip().replace("T", " ").split(" ")[-1].split(":")
     if not (0 <= int(hour) <= 24 and 0 <= int(minute) < 60):
         raise ValueError
     return 60 * int(hour) + int(minute)

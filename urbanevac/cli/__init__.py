@@ -11,7 +11,7 @@ from urbanevac.errors import UrbanevacError
 BAD_INPUT = 2
 
 # Importing a module registers its commands, in the order in which the help lists them.
-for _commands in ("run", "inputs", "strategies", "safety", "validate"):
+for _commands in ("run", "inputs", "strategies", "resilience", "safety", "validate"):
     import_module(f"urbanevac.cli.{_commands}")
 
 

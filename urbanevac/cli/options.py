@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+RASTERS = ("elevation", "population", "shaking", "flood")
 Source = Annotated[
     Path | None,
     typer.Argument(
@@ -53,8 +54,8 @@ class Shared:
     ] = None
     people: Annotated[int | None, option("Rescale the head counts to this total.")] = None
     intensity: Annotated[float | None, option("EMS-98 intensity of the earthquake.")] = None
-    plan: Annotated[str | None, option("capacity (default) or nearest.")] = None
-    engine: Annotated[str | None, option("crowd (default), or none to plan only.")] = None
+    plan: Annotated[str | None, option("capacity (default), balanced or nearest.")] = None
+    engine: Annotated[str | None, option("crowd (default), network, or none to plan only.")] = None
     seed: Annotated[int | None, option("Source of all randomness; 0 by default.")] = None
     threads: Annotated[int | None, option("How many cores to use; all by default.")] = None
     runs: Annotated[int | None, option("How many times to repeat each case.")] = None
@@ -80,6 +81,12 @@ class Shared:
     channels: Annotated[Path | None, _layer("Passages from plazas.")] = None
     obstacles: Annotated[Path | None, _layer("Polygons that nobody crosses.")] = None
     origins: Annotated[Path | None, _layer("People who start outdoors.")] = None
+    elevation: Annotated[Path | None, _layer("A raster of heights, for slope.")] = None
+    population: Annotated[Path | None, _layer("People per cell: a raster or polygons.")] = None
+    shaking: Annotated[Path | None, _layer("Intensity or PGA: a GeoTIFF or a ShakeMap grid.")] = (
+        None
+    )
+    flood: Annotated[Path | None, _layer("Arrival times, or a folder of depth grids.")] = None
 
     def changes(self) -> dict[str, Any]:
         """The settings that the options change, by dotted name."""
@@ -90,6 +97,7 @@ class Shared:
             "seed": self.seed,
             "area.bbox": self.bbox and self.bbox.split(","),
             "area.boundary": self.boundary,
+            **{f"rasters.{name}": getattr(self, name) for name in RASTERS},
             "simulation.engine": self.engine,
             "simulation.threads": self.threads,
             "simulation.trajectories": self.trajectories or None,

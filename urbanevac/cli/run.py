@@ -20,8 +20,10 @@ def demo(shared: Shared) -> None:
 def run(shared: Shared, source: Source = None) -> None:
     """Plan an evacuation, simulate it and publish the map."""
     from urbanevac.publish.folder import check_results_folder
+    from urbanevac.publish.translations import languages
 
     district = shared.load(source)
+    languages(district.scenario.publish)  # a faulty translation fails now, not after the run
     folder = shared.folder(district.scenario.name)
     check_results_folder(folder)
     shared.publish(urbanevac.simulate(urbanevac.plan(district)), folder, _show_run)

@@ -8,7 +8,7 @@ from urbanevac.arrays import Ints
 from urbanevac.crowd.floor import Floor, in_sight
 from urbanevac.crowd.neighbours import COLUMN_BITS, Neighbours, first_from, key_at
 from urbanevac.crowd.routes import Routes, choose_next_arc, head_for
-from urbanevac.crowd.state import REFUSED, SHELTERED, WALKING
+from urbanevac.crowd.state import CAUGHT, REFUSED, SHELTERED, WALKING
 from urbanevac.kernels import FAR, ONE, ZERO, Record, Records, f32, helper, hypot, i64, inline
 
 DOORWAY_ROOM_M = f32(0.45)
@@ -98,13 +98,15 @@ def _step_out(routes: Routes, walker: Record, person: Record, number: int, now_s
 def let_in(
     doors: Doors, routes: Routes, people: Records, walkers: Records, tally: Record, now_s: float
 ) -> None:
-    """Admit, send on or refuse those who have reached their goal."""
+    """Admit, send on or refuse those who have reached their goal. Take off the caught."""
     for slot in range(tally.walkers):
         walker = walkers[slot]
         if walker.speed > 0:
             continue
         person = people[walker.person]
-        if person.placed and doors.room[person.goal] > 0:
+        if person.status == CAUGHT:
+            pass
+        elif person.placed and doors.room[person.goal] > 0:
             doors.room[person.goal] -= 1
             person.status = SHELTERED
         elif doors.when_refused != GIVE_UP and _send_on(doors, routes, walker, person):
@@ -112,7 +114,7 @@ def let_in(
             continue
         else:
             person.status = REFUSED
-        person.arrive_s = now_s
+        person.arrive_s, person.x, person.y = now_s, walker.x, walker.y
         walker.person = -1
         tally.finished += 1
 

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from urbanevac import outcome
+from urbanevac.arrays import Flags
 from urbanevac.behaviour.strategies import Rule, strategy_of
 from urbanevac.crowd import state
+from urbanevac.crowd.flooding import Flooding
 from urbanevac.crowd.floor import CELL_M, cell_positions
 from urbanevac.crowd.guide import Guide
 from urbanevac.crowd.model import Model
-from urbanevac.crowd.routes import FLOW_BIN_S
 from urbanevac.crowd.simulation import Simulation
 from urbanevac.crowd.stage import Stage
 from urbanevac.outcome import Outcome
-from urbanevac.recording import PlaybackRecorder, Recorder, run_watched
+from urbanevac.recording import Recordings, run_watched
 from urbanevac.scenario import Scenario
 
 
@@ -25,6 +26,7 @@ def walk(
     model: Model | None = None,
     *,
     rule: Rule | None = None,
+    trapped: Flags | None = None,
     playback: bool = False,
 ) -> Outcome:
     """`model` and `rule` take the place of the scenario's parameter set and strategy."""
@@ -32,42 +34,50 @@ def walk(
         scenario = scenario.changed(
             {"choice.strategy": "s1"}
         )  # any in which people are free to choose
-    simulation = Simulation(stage, scenario, model)
+    simulation = Simulation(stage, scenario, model, trapped)
     strategy = rule or strategy_of(stage.plan.district, scenario)
     guides = [] if strategy in ("plan", "proportional") else [Guide(simulation, scenario, strategy)]
-    settings = scenario.simulation
-    tracks = Recorder(simulation.snapshot, 1 / settings.trajectory_fps)
-    film = PlaybackRecorder(simulation.snapshot, len(simulation.people))
-    run_watched(simulation, [*[tracks] * settings.trajectories, *[film] * playback, *guides])
+    recordings = Recordings(
+        simulation.snapshot, scenario, len(simulation.people), playback=playback
+    )
+    floods = [Flooding(simulation)] if stage.plan.district.has_flood else []
+    run_watched(simulation, [*recordings.watchers, *floods, *guides])
     result = outcome_of(simulation)
     for guide in guides:
         result = replace(
             result, people=result.people.assign(changes=guide.changes), lost_s=guide.lost_s
         )
-    return replace(result, frames=tracks.frames, playback=film.playback() if playback else None)
+    return replace(result, frames=recordings.frames, playback=recordings.playback)
 
 
 def outcome_of(simulation: Simulation) -> Outcome:
     people, stage = simulation.people, simulation.stage
+    endings = {
+        state.SHELTERED: outcome.SHELTERED,
+        state.REFUSED: outcome.NO_CAPACITY,
+        state.CAUGHT: outcome.CAUGHT,
+        state.TRAPPED: outcome.TRAPPED,
+    }
+    undecided = np.where(people["goal"] < 0, outcome.NO_ROUTE, outcome.UNFINISHED)
     status = np.select(
-        [
-            people["goal"] < 0,
-            people["status"] == state.SHELTERED,
-            people["status"] == state.REFUSED,
-        ],
-        [outcome.NO_ROUTE, outcome.SHELTERED, outcome.NO_CAPACITY],
-        outcome.UNFINISHED,
+        [people["status"] == own for own in endings], list(endings.values()), undecided
     )
+    has_place = (
+        people["placed"]
+        & ~people["is_searching"]
+        & np.isin(status, [outcome.SHELTERED, outcome.UNFINISHED])
+    )
+    xy, walkers = np.column_stack([people["x"], people["y"]]), simulation.walkers
+    xy[walkers["person"]] = np.column_stack([walkers["x"], walkers["y"]])
+    x, y = np.where(np.isnan(people["depart_s"])[:, None], np.nan, xy + stage.corner).T
     table = pd.DataFrame(
         {
             "party": simulation.party,
             "profile": simulation.traits["profile"],
             "status": status,
-            "destination": np.where(
-                people["placed"] & ~people["is_searching"] & (status != outcome.NO_CAPACITY),
-                people["goal"],
-                -1,
-            ),
+            "destination": np.where(has_place, people["goal"], -1),
+            "x": x,
+            "y": y,
             "turned_away": people["refused_by"] >= 0,
             "depart_s": people["depart_s"],
             "arrive_s": np.where(status == outcome.SHELTERED, people["arrive_s"], np.nan),
@@ -90,7 +100,6 @@ def outcome_of(simulation: Simulation) -> Outcome:
         cells=cells,
         cell_m=CELL_M,
         channel_people=simulation.counts.channel_people.sum(axis=0),
-        channel_bin_s=FLOW_BIN_S,
         corner=stage.corner,
         agent_steps=simulation.agent_steps,
         dt_s=simulation.dt_s,

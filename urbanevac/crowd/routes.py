@@ -21,7 +21,6 @@ from urbanevac.kernels import (
     layout,
 )
 
-FLOW_BIN_S = 5.0
 MEMORY_WORDS = 128  # a searcher remembers edges by a bit each, and may mistake one for another
 
 # One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre

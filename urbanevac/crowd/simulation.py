@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from urbanevac import progress
-from urbanevac.arrays import Ints
+from urbanevac.arrays import Flags, Ints
 from urbanevac.behaviour.people import draw_people, stream
 from urbanevac.behaviour.strategies import is_first_come, strategy_of
 from urbanevac.crowd import neighbours
@@ -20,13 +20,13 @@ from urbanevac.crowd.forces import SCRATCH
 from urbanevac.crowd.meters import meters_for
 from urbanevac.crowd.model import BEAT_S, MODELS, Model
 from urbanevac.crowd.placement import place
-from urbanevac.crowd.routes import ARC, FLOW_BIN_S, MEMORY_WORDS, Counts
+from urbanevac.crowd.routes import ARC, MEMORY_WORDS, Counts
 from urbanevac.crowd.simd import LANES
 from urbanevac.crowd.stage import Stage
-from urbanevac.crowd.state import PERSON, TALLY, WALKER
+from urbanevac.crowd.state import CAUGHT, PERSON, TALLY, TRAPPED, WAITING, WALKER
 from urbanevac.crowd.stepping import Crowd, advance
 from urbanevac.kernels import Records, records
-from urbanevac.outcome import Frame
+from urbanevac.outcome import FLOW_BIN_S, Frame
 from urbanevac.scenario import Scenario
 
 AGENT_STEPS_AT_ONCE = 2_000_000  # between chances to report progress and notice Ctrl-C
@@ -37,7 +37,13 @@ MOST_THREADS = 64
 class Simulation:
     """People are numbered party by party, as in `plan.parties`."""
 
-    def __init__(self, stage: Stage, scenario: Scenario, model: Model | None = None) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        scenario: Scenario,
+        model: Model | None = None,
+        trapped: Flags | None = None,
+    ) -> None:
         plan, settings = stage.plan, scenario.simulation
         model = model or MODELS[settings.model]
         self.stage = stage
@@ -50,7 +56,7 @@ class Simulation:
         self._model = model._replace(dt_s=self.dt_s).single_precision()
 
         count = len(self.party)
-        self.people, by_readiness = self._line_up(scenario, model)
+        self.people, by_readiness = self._line_up(scenario, model, trapped)
         first_come = is_first_come(plan.district, scenario)
         self.people["placed"] |= first_come
         self._crowd = Crowd(
@@ -109,9 +115,11 @@ class Simulation:
         """The places left at each destination."""
         return self._doors.room
 
-    def snapshot(self, number: int, time_s: float) -> Frame:
+    def snapshot(self, number: int, time_s: float, one_in: int = 1) -> Frame:
         """Everyone's position at a time within the latest step."""
         walkers, ago = self.walkers, np.float32(self.time_s - time_s)
+        if one_in > 1:
+            walkers = walkers[walkers["person"] % one_in == 0]
         xy = np.column_stack([walkers[axis] - ago * walkers[f"v{axis}"] for axis in "xy"])
         level = self.stage.levels[walkers["level"]].astype(np.int8)
         return Frame(number, walkers["person"].copy(), xy, level)
@@ -141,7 +149,9 @@ class Simulation:
             partial(advance, *world, self.meters, self.counts, until_step, threads), threads
         )
 
-    def _line_up(self, scenario: Scenario, model: Model) -> tuple[Records, Ints]:
+    def _line_up(
+        self, scenario: Scenario, model: Model, trapped: Flags | None
+    ) -> tuple[Records, Ints]:
         """Everyone's record, and those who have a route in the order in which they get ready."""
         stage, count, seed = self.stage, len(self.party), scenario.seed
         plan = stage.plan
@@ -172,6 +182,10 @@ class Simulation:
             lane=lane,
             usual_lane=lane,
         )
+        people["status"][people["ready_s"] >= plan.start_flood_s[start]] = CAUGHT
+        if trapped is not None:
+            people["status"][trapped] = TRAPPED
+        people["goal"][people["status"] != WAITING] = -1
         order = stream(seed, "queue").permutation(count)
         order = order[np.argsort(people["ready_s"][order], kind="stable")]
         order = order[people["goal"][order] >= 0]

@@ -68,7 +68,7 @@ def build_stage(plan: Plan) -> Stage:
         arcs=arcs,
         planned=plan.path_nodes,
         onward=plan.costs.onward,
-        time_s=np.minimum(plan.costs.time_s, FAR).astype(np.float32),
+        time_s=plan.costs.finite_time_s,
         length_m=np.minimum(plan.costs.length_m, FAR),
         first_side=offsets(goal, len(outlines)),
         sides=records(len(a), GOAL_SIDE, x=x, y=y, dx=dx, dy=dy),
@@ -80,7 +80,7 @@ def build_stage(plan: Plan) -> Stage:
 
 def _arcs(plan: Plan, xy: Floats, levels: Ints) -> Records:
     adjacency = plan.network.adjacency
-    tail = np.repeat(np.arange(len(xy)), np.diff(adjacency.indptr))
+    tail = plan.network.arc_tails
     head, row = adjacency.indices, adjacency.data - 1
     edges = plan.network.edges.iloc[row]
     along = xy[head] - xy[tail]
@@ -97,7 +97,7 @@ def _arcs(plan: Plan, xy: Floats, levels: Ints) -> Records:
         uy=along[:, 1],
         length=edges["length"],
         spread=spread,
-        pace=plan.costs.pace[row],
+        pace=plan.costs.pace,
         level=np.searchsorted(levels, edges["level"]),
         tail=tail,
         head=head,

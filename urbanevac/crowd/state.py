@@ -33,7 +33,7 @@ PERSON = layout(
     turn_s=np.float64,  # when their spot may be used again
     depart_s=np.float64,
     arrive_s=np.float64,
-    x=f32,
+    x=f32,  # where they start, and afterwards where they ended
     y=f32,
     level=i32,
     speed=f32,
@@ -58,7 +58,7 @@ PERSON = layout(
     usual_lane=f32,
     hindered=f32,  # how much the crowd has slowed them of late, from 0 to 1
 )
-WAITING, WALKING, SHELTERED, REFUSED = range(4)
+WAITING, WALKING, SHELTERED, REFUSED, CAUGHT, TRAPPED = range(6)
 
 TALLY = layout(
     step=np.int64,

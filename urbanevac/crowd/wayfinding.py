@@ -6,7 +6,7 @@ always in plain sight, and from an arc's end the next arc always is, so nobody f
 """
 
 from urbanevac.crowd.floor import Floor, in_sight
-from urbanevac.crowd.routes import FLOW_BIN_S, Counts, Routes, choose_next_arc, head_for
+from urbanevac.crowd.routes import Counts, Routes, choose_next_arc, head_for
 from urbanevac.kernels import (
     FAR,
     HALF,
@@ -21,6 +21,7 @@ from urbanevac.kernels import (
     i64,
     inline,
 )
+from urbanevac.outcome import FLOW_BIN_S
 
 LOOK_FAR_M, LOOK_NEAR_M = f32(8), f32(2.5)
 TURN_LEAD_M, STRAIGHT_LEAD_M = f32(0.9), f32(4)  # before an arc's end, the next one is taken
@@ -51,8 +52,8 @@ def review(
             break
         left, arc = routes.arcs[person.arc], routes.arcs[person.next_arc]
         counts.edge_people[thread, arc.edge] += 1
-        if arc.channel >= 0 and arc.channel != left.channel:
-            counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
+        if left.channel >= 0 and left.channel != arc.channel:
+            counts.channel_people[thread, left.channel, int(now_s / FLOW_BIN_S)] += 1
         if left.is_open and left.length > LOOK_NEAR_M and arc.spread > 0:
             person.lane = _lane_now(arc, walker)
         elif not _carries_on(left, arc):
@@ -78,6 +79,8 @@ def review(
             _find_the_way(floor, routes, walker, person)
         distance = hypot(walker.way_x, walker.way_y)
         walker.review_m = min(f32(0.6) * distance - f32(0.3), LOOK_FAR_M)
+    elif walker.speed < 0 and arc.channel >= 0:
+        counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
     _share_levels(routes, walker, person)
 
 

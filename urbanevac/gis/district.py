@@ -5,18 +5,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from urbanevac import progress
+from urbanevac.arrays import Floats
 from urbanevac.gis import extent, infer, sources
 from urbanevac.gis.draft import with_unique_ids
+from urbanevac.gis.grid import Grid
 from urbanevac.gis.layers import LAYERS, empty_layer
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.osm_tags import CREDIT
 from urbanevac.gis.placing import settle_positions
+from urbanevac.gis.population import with_population
 from urbanevac.gis.projecting import project, snap
+from urbanevac.gis.rasters import places_in, read_rasters
 from urbanevac.scenario import Scenario
 
 
@@ -34,6 +39,7 @@ class District:
     origins: GeoDataFrame
     given: Mapping[str, GeoDataFrame]  # the layers before anything was inferred
     notes: Notes
+    grids: Mapping[str, Grid]  # as `read_rasters` gives them
 
     @property
     def crs(self) -> CRS | None:
@@ -50,6 +56,16 @@ class District:
     def people(self) -> int:
         return int(self.buildings["people"].sum() + self.origins["people"].sum())
 
+    @property
+    def has_flood(self) -> bool:
+        return "flood" in self.grids
+
+    def flood_s(self, xy: Floats) -> Floats:
+        """When the water reaches these places; infinite for never."""
+        if not self.has_flood:
+            return np.full(len(xy), np.inf)
+        return np.nan_to_num(self.grids["flood"].at(xy), nan=np.inf)
+
     @cached_property
     def fingerprint(self) -> str:
         """The same for the same layers and settings, in any process."""
@@ -58,6 +74,8 @@ class District:
         )
         for layer in self.layers.values():
             digest.update(pd.util.hash_pandas_object(layer.to_wkb(hex=True)).to_numpy().tobytes())
+        for grid in self.grids.values():
+            digest.update(grid.values.tobytes())
         return digest.hexdigest()
 
     def __repr__(self) -> str:
@@ -90,7 +108,16 @@ def _completed(given: dict[str, GeoDataFrame], scenario: Scenario, notes: Notes)
     for name, rival in (("origins", "buildings"), ("channels", "shelters")):
         layers[name] = with_unique_ids(layers[name], name, notes, frozenset(layers[rival]["id"]))
     buildings = infer.with_heights(layers["buildings"], scenario, notes)
-    buildings, origins = infer.with_people(buildings, layers["origins"], scenario, notes)
+    places, origins = places_in(given), layers["origins"]
+    if path := scenario.rasters.population:
+        buildings, origins = with_population(path, buildings, origins, places, notes)
+        # From here on the counts are part of the layers, and are saved with them.
+        counted = {
+            "buildings": layers["buildings"].assign(people=buildings["people"]),
+            "origins": origins,
+        }
+        given = given | {name: layer for name, layer in counted.items() if len(layer)}
+    buildings, origins = infer.with_people(buildings, origins, scenario, notes)
     obstacles = layers["obstacles"]
     return District(
         scenario=scenario,
@@ -103,4 +130,5 @@ def _completed(given: dict[str, GeoDataFrame], scenario: Scenario, notes: Notes)
         origins=origins,
         given=given,
         notes=notes,
+        grids=read_rasters(scenario.rasters, places, crs, notes),
     )

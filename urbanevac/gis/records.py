@@ -7,26 +7,25 @@ from typing import Any
 import pandas as pd
 
 from urbanevac.errors import InputError
+from urbanevac.gis import vector
+from urbanevac.gis.request import Request
 
 
 def read_records(path: Path, columns: Mapping[str, Callable[[Any], Any]]) -> pd.DataFrame:
     """These columns of a table, each cell read by its column's parser."""
-    try:
-        raw = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
-        raise InputError(path, f"it cannot be read ({error})", "Save it as a CSV file.") from None
-    raw = raw.rename(columns=lambda header: str(header).strip().lower()).dropna(how="all")
+    raw = vector.read_table(path, Request("records", path))
+    raw = raw.rename(columns=lambda header: str(header).strip().lower())
     table: dict[str, list[Any]] = {}
     for name, parse in columns.items():
         if name not in raw:
             raise InputError(path, f"it has no column {name}", f"It needs {', '.join(columns)}.")
         table[name] = []
-        for row, cell in raw[name].items():
+        for row, cell in enumerate(raw[name], 1):
             try:
                 table[name].append(parse(cell))
-            except (ValueError, AttributeError):
+            except (ValueError, TypeError):
                 raise InputError(
-                    f"{path}, row {row + 2}",
+                    f"{path}, record {row}",
                     f"{name} is {cell!r}",
                     "Correct it, or remove the row.",
                 ) from None

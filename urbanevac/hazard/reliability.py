@@ -33,13 +33,13 @@ def street_reliability(
     reliability = np.ones(streets.pieces["street"].nunique())
     if collapse_p.any():
         rule = chance_open if hazard.reliability == "debris" else binomial_rule
-        for street, threat in find_threats(streets, buildings, hazard).items():
+        for street, threat in find_threats(lay_debris(streets, buildings, hazard), hazard).items():
             reliability[street] = rule(threat, collapse_p)
     return reliability
 
 
-def find_threats(streets: Streets, buildings: GeoDataFrame, hazard: Hazard) -> dict[int, Threat]:
-    """Lay each building's debris over cross-sections of the streets, and see what stays free."""
+def lay_debris(streets: Streets, buildings: GeoDataFrame, hazard: Hazard) -> pd.DataFrame:
+    """A row for each cross-section of a street and each building whose debris would reach it."""
     pieces = streets.pieces[streets.pieces["level"] >= 0]
     a, b = streets.xy[pieces["a"]], streets.xy[pieces["b"]]
     xy, piece = points_along(segments(a, b), SECTION_SPACING_M)
@@ -55,6 +55,8 @@ def find_threats(streets: Streets, buildings: GeoDataFrame, hazard: Hazard) -> d
         {
             "street": pieces["street"].to_numpy()[piece[section]],
             "section": section,
+            "x": xy[section, 0],
+            "y": xy[section, 1],
             "building": building,
             # From the centre line to the edge of the debris; negative once it is past the centre.
             "gap": norm(offset) - reach[building],
@@ -62,7 +64,10 @@ def find_threats(streets: Streets, buildings: GeoDataFrame, hazard: Hazard) -> d
             "left": cross((b - a)[piece[section]], offset) > 0,
         }
     )
-    debris = debris[debris["gap"] < debris["half_width"]].sort_values(["section", "building"])
+    return debris[debris["gap"] < debris["half_width"]].sort_values(["section", "building"])
+
+
+def find_threats(debris: pd.DataFrame, hazard: Hazard) -> dict[int, Threat]:
     closes = debris["gap"] + debris["half_width"] < hazard.passable_width_m
     partial = debris[~closes]
     facing = partial[partial["left"]].merge(partial[~partial["left"]], on=["street", "section"])

@@ -16,6 +16,7 @@ from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from urbanevac.arrays import Floats
+from urbanevac.gis.grid import Grid
 from urbanevac.outcome import Outcome
 from urbanevac.scenario import Scenario, choices, sections
 from urbanevac.scenario.section import Section
@@ -59,7 +60,7 @@ def write_geojson(layer: GeoDataFrame, path: Path) -> None:
             driver="GeoJSON",
             index=False,
             promote_to_multi=False,
-            COORDINATE_PRECISION=3 if layer.crs is None else 8,
+            COORDINATE_PRECISION=15 if layer.crs is None else 8,
         )
 
 
@@ -89,6 +90,17 @@ def write_density(outcome: Outcome, bounds: Floats, crs: CRS | None, path: Path)
                 within = (row[cells] % RASTER_BLOCK, column[cells] % RASTER_BLOCK)
                 np.maximum.at(block, within, outcome.cells["peak"].to_numpy()[cells])
                 raster.write(block, 1, window=window)
+        path.write_bytes(memory.read())
+
+
+def write_grid(grid: Grid, path: Path) -> None:
+    height, width = grid.values.shape
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", width=width, height=height, count=1, dtype="float64",
+            crs=grid.crs, transform=grid.transform, nodata=np.nan, compress="deflate",
+        ) as raster:  # fmt: skip
+            raster.write(grid.values, 1)
         path.write_bytes(memory.read())
 
 

@@ -1,6 +1,5 @@
 """The files that `run` writes beside its page."""
 
-import shutil
 from pathlib import Path
 
 import shapely
@@ -10,8 +9,6 @@ from urbanevac.publish import formats
 from urbanevac.publish.inputs import save_inputs
 from urbanevac.publish.residents_page import residents_page
 from urbanevac.publish.run_layers import result_layers
-
-TRANSLATION = "translation.toml"
 
 
 def write_run(evacuation: Evacuation, folder: Path) -> None:
@@ -27,7 +24,4 @@ def write_run(evacuation: Evacuation, folder: Path) -> None:
             fps = scenario.simulation.trajectory_fps
             formats.write_trajectories(outcome, fps, folder / "trajectories.txt")
     (folder / "residents.html").write_text(residents_page(plan, scenario), encoding="utf-8")
-    if scenario.publish.translation:
-        shutil.copyfile(scenario.publish.translation, folder / TRANSLATION)
-        scenario = scenario.changed({"publish.translation": TRANSLATION})
     save_inputs(plan.district, scenario, folder)

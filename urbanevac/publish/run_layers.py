@@ -7,7 +7,8 @@ from geopandas import GeoDataFrame
 
 from urbanevac.evacuation import Evacuation
 from urbanevac.gis.geometry import parts_of, segments
-from urbanevac.outcome import STATUSES
+from urbanevac.hazard.earthquake import debris_of
+from urbanevac.outcome import CAUGHT, STATUSES
 from urbanevac.routing.graph import Kind
 
 
@@ -27,6 +28,8 @@ def result_layers(evacuation: Evacuation) -> dict[str, GeoDataFrame]:
         "channels": channels,
         "origins": with_fates(evacuation, district.origins),
         "hot_spots": evacuation.hot_spots,
+        "caught": caught_layer(evacuation),
+        "debris": debris_layer(evacuation),
     }
     return always | {name: layer for name, layer in if_any.items() if len(layer)}
 
@@ -67,6 +70,21 @@ def streets_layer(evacuation: Evacuation) -> GeoDataFrame:
         reliability=plan.reliability[table["street"]],
     )
     return GeoDataFrame(table, geometry=lines, crs=plan.district.crs)
+
+
+def caught_layer(evacuation: Evacuation) -> GeoDataFrame:
+    """Where the water reaches people, and when."""
+    plan, people = evacuation.plan, evacuation.outcome.people
+    xy = people.loc[people["status"] == CAUGHT, ["x", "y"]]
+    table = {"person": xy.index, "flood_s": plan.district.flood_s(xy.to_numpy())}
+    return GeoDataFrame(table, geometry=shapely.points(xy.to_numpy()), crs=plan.district.crs)
+
+
+def debris_layer(evacuation: Evacuation) -> GeoDataFrame:
+    buildings, fallen = evacuation.plan.district.buildings, evacuation.outcome.fallen
+    return debris_of(
+        buildings[:0] if fallen is None else buildings[fallen], evacuation.scenario.hazard
+    )
 
 
 def walkable_layer(evacuation: Evacuation) -> GeoDataFrame:

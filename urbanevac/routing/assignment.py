@@ -20,22 +20,19 @@ class Party(NamedTuple):
     people: int
     calls: tuple[int, ...]  # empty if they can reach none
     placed: bool  # whether the last one has room for them
+    path: tuple[int, ...] = ()  # the nodes, if not the quickest way
 
 
-def by_capacity(starts: pd.DataFrame, capacity: Floats, costs: Costs) -> list[Party]:
+def by_capacity(times: Floats, people: Ints, capacity: Floats) -> list[Party]:
     """Shelter as many as possible, and do that in the least total time. Exact."""
-    times, people = times_from(starts, costs), starts["people"].to_numpy()
     return _parties(times, people, capacity, *transport(times, people, capacity))
 
 
-def in_proportion(
-    starts: pd.DataFrame, capacity: Floats, widths: Floats, costs: Costs
-) -> list[Party]:
+def in_proportion(times: Floats, people: Ints, capacity: Floats, widths: Floats) -> list[Party]:
     """Fill the destinations in proportion to their places, in the least total time.
 
     If any has no limit, in proportion to the widths of their ways in.
     """
-    times, people = times_from(starts, costs), starts["people"].to_numpy()
     weights = (capacity if np.isfinite(capacity).all() else widths) * np.isfinite(times).any(axis=0)
     routed = int(people[np.isfinite(times).any(axis=1)].sum())
     quota = np.minimum(apportion(weights, routed), capacity) if weights.any() else capacity
@@ -86,16 +83,15 @@ def transport(times: Floats, people: Ints, capacity: Floats) -> tuple[Ints, Ints
     return row[flow > 0], column[flow > 0], flow[flow > 0]
 
 
-def by_nearest(starts: pd.DataFrame, capacity: Floats, costs: Costs) -> list[Party]:
+def by_nearest(
+    times: Floats, people: Ints, capacity: Floats, nodes: Ints, costs: Costs
+) -> list[Party]:
     """First come, first served. Those turned away go on to the nearest that still has room."""
-    times, people = times_from(starts, costs), starts["people"].to_numpy()
     room = capacity.astype(float)
     parties, walking = [], []
     for start, count in enumerate(people.tolist()):
         if calls := _first_call(times[start], capacity):
-            walking.append(
-                (times[start, calls[0]], start, count, calls, int(starts["node"].iat[start]))
-            )
+            walking.append((times[start, calls[0]], start, count, calls, int(nodes[start])))
         else:
             parties.append(Party(start, count, (), False))
     heapq.heapify(walking)

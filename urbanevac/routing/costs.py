@@ -1,61 +1,81 @@
 """Walking times without queues: Σ length / (V₀·R) from every node to every destination."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from urbanevac import progress
 from urbanevac.arrays import Floats, Ints
+from urbanevac.gis.district import District
+from urbanevac.hazard.slope import gradients, tobler
 from urbanevac.routing.network import Network
 from urbanevac.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """`pace` and `edge_s` are per edge. The other arrays are indexed [destination, node]."""
+    """`pace` and `arc_s` are per arc. The other arrays are indexed [destination, node]."""
 
     pace: Floats  # speed as a share of free speed
-    edge_s: Floats
+    arc_s: Floats
     time_s: Floats  # infinite where there is no way
     length_m: Floats
     onward: Ints  # the next node on the quickest way; negative at an entry
 
     def path(self, destination: int, node: int) -> list[int]:
         """The nodes from `node` to the entry of a destination."""
-        path, onward = [node], self.onward[destination]
-        while (node := onward.item(node)) >= 0:
-            path.append(node)
-        return path
+        return path_along(self.onward[destination], node)
+
+    @cached_property
+    def finite_time_s(self) -> Floats:
+        """For kernels, which know no infinity."""
+        return np.minimum(self.time_s, 1e9).astype(np.float32)
 
 
-def walking_costs(network: Network, reliability: Floats, scenario: Scenario) -> Costs:
+def path_along(onward: Ints, node: int) -> list[int]:
+    path = [node]
+    while (node := onward.item(node)) >= 0:
+        path.append(node)
+    return path
+
+
+def paces(
+    district: District, network: Network, reliability: Floats, scenario: Scenario
+) -> tuple[Floats, Floats]:
+    """For each arc, speed as a share of free speed, and the time that it takes."""
     edges = network.edges
     # Row -1, for edges that belong to no street, reads the value that is appended.
     pace = np.append(np.maximum(reliability, scenario.hazard.min_speed_share), 1)[edges["street"]]
     on_steps = np.append(network.streets.ways["steps"].to_numpy(bool), False)[edges["way"]]
     pace = np.where(on_steps, pace * scenario.roads.steps_speed_share, pace)
-    length = edges["length"].to_numpy()
-    edge_s = length / (scenario.people.speed * pace)
+    edge = network.adjacency.data - 1
+    pace = pace[edge]
+    if elevation := district.grids.get("elevation"):
+        gradient = gradients(elevation, network.xy[edges["a"]], network.xy[edges["b"]])
+        gradient[on_steps | (edges["level"] != 0)] = 0
+        pace *= tobler(np.where(network.arc_is_back, -1, 1) * gradient[edge])
+    return pace, edges["length"].to_numpy()[edge] / (scenario.people.speed * pace)
 
-    adjacency = network.adjacency
-    weights = csr_array(
-        (edge_s[adjacency.data - 1], adjacency.indices, adjacency.indptr), shape=adjacency.shape
-    )
+
+def quickest_ways(network: Network, pace: Floats, arc_s: Floats) -> Costs:
+    """Search from each destination backwards. An arc that takes for ever is closed."""
+    is_open = np.isfinite(arc_s)
+    pairs = (network.adjacency.indices[is_open], network.arc_tails[is_open])
+    backwards = csr_array((arc_s[is_open], pairs), shape=network.adjacency.shape)
     shape = (len(network.destinations), len(network.xy))
     time_s, length_m = np.full(shape, np.inf), np.full(shape, np.inf, np.float32)
     onward = np.full(shape, -1, np.int32)
     for row, entries in enumerate(network.destinations.entries):
-        progress.report("Finding routes", row, shape[0])
         if len(entries):
             time_s[row], onward[row], _ = dijkstra(
-                weights, indices=entries, min_only=True, return_predecessors=True
+                backwards, indices=entries, min_only=True, return_predecessors=True
             )
             length_m[row] = np.where(
                 time_s[row] < np.inf, _lengths(network.xy, onward[row]), np.inf
             )
-    return Costs(pace, edge_s, time_s, length_m, onward)
+    return Costs(pace, arc_s, time_s, length_m, onward)
 
 
 def _lengths(xy: Floats, onward: Ints) -> Floats:

@@ -53,7 +53,7 @@ class OpenGround:
         graph.drop(_blocked(graph, barriers))
         portals = graph.nodes_on_ground()
         for area, shape in enumerate(self.areas):
-            xy, sides = _corners(shape)
+            xy, sides = corners_of(shape)
             self._link(graph.add_nodes(xy), sides, area, as_hubs=True)
         self.link(portals, as_hubs=True)
         for area in np.flatnonzero([not len(hubs) for hubs in self._hubs]).tolist():
@@ -134,7 +134,7 @@ def _blocked(graph: Graph, barriers: shapely.STRtree) -> Ints:
     return rows[np.unique(near)]
 
 
-def _corners(area: shapely.Polygon) -> tuple[Floats, Floats]:
+def corners_of(area: shapely.Geometry) -> tuple[Floats, Floats]:
     """The corners that a shortest path can bend round, and the directions of their walls."""
     a, b, ring = split_at_vertices(rings_of(area))
     onward = (b - a) / norm(b - a)[:, None]

@@ -3,21 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from urbanevac.outcome import NO_CAPACITY, NO_ROUTE, SHELTERED, Outcome
+from urbanevac.outcome import CAUGHT, NO_CAPACITY, NO_ROUTE, SHELTERED, Outcome
 from urbanevac.routing.plan import Plan
 
 
 def free_flow(plan: Plan) -> Outcome:
     parties = plan.parties
     has_route, placed = parties["first"] >= 0, parties["placed"]
+    network, is_caught = plan.network, np.zeros(len(parties), bool)
+    if water := plan.water:
+        is_caught = np.array([water.slack_s(plan.path(party), 1) < 0 for party in parties.index])
+    placed = placed & ~is_caught
+    # Those with no place stop where their route ends. The rest are mapped at their start.
+    last = network.xy[np.append(plan.path_nodes, 0)[plan.path_offsets[1:] - 1]]
+    x, y = np.where((has_route & ~is_caught).to_numpy()[:, None], last, np.nan).T
     table = pd.DataFrame(
         {
             "party": parties.index,
             "profile": pd.Categorical(["adult"] * len(parties)),
-            "status": np.select([placed, has_route], [SHELTERED, NO_CAPACITY], NO_ROUTE),
+            "status": np.select(
+                [is_caught, placed, has_route], [CAUGHT, SHELTERED, NO_CAPACITY], NO_ROUTE
+            ),
             "destination": parties["destination"].where(placed, -1),
             "depart_s": np.where(has_route, 0, np.nan),
             "arrive_s": parties["time_s"].where(placed),
+            "x": x,
+            "y": y,
         }
     )
     people = table.loc[table.index.repeat(parties["people"])].reset_index(drop=True)

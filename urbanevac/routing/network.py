@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from urbanevac import progress
-from urbanevac.arrays import Flags, Floats, Ints, norm
+from urbanevac.arrays import Flags, Floats, Ints, Shapes, norm
 from urbanevac.errors import InputError
 from urbanevac.gis.district import District
 from urbanevac.gis.streets import Streets, join_streets
@@ -28,6 +28,7 @@ class Network:
     xy: Floats
     area: Ints  # per node: the open ground that it is on, or -1
     is_public: Flags  # per node: on a street or a hub of open ground, not just the way to a door
+    open_areas: Shapes
     edges: pd.DataFrame
     streets: Streets
     ground: Ground
@@ -36,15 +37,35 @@ class Network:
 
     @cached_property
     def adjacency(self) -> csr_array:
-        """For each pair of neighbouring nodes, the row of their edge plus one."""
+        """For each pair of neighbouring nodes, the row of their edge plus one.
+
+        Its entries, in order, are the *arcs*: the edges, one way at a time.
+        """
         a, b = self.edges["a"].to_numpy(), self.edges["b"].to_numpy()
         rows = np.tile(np.arange(1, len(a) + 1), 2)
         pairs = (np.concatenate([a, b]), np.concatenate([b, a]))
         return csr_array((rows, pairs), shape=(len(self.xy), len(self.xy)))
 
+    @cached_property
+    def arc_tails(self) -> Ints:
+        return np.repeat(np.arange(len(self.xy)), np.diff(self.adjacency.indptr))
+
+    @cached_property
+    def arc_is_back(self) -> Flags:
+        is_back: Flags = self.arc_tails != self.edges["a"].to_numpy()[self.adjacency.data - 1]
+        return is_back
+
+    def arc_between(self, a: Ints, b: Ints) -> Ints:
+        return np.searchsorted(self._arc_keys, a.astype(np.int64) * len(self.xy) + b)
+
     def edge_between(self, a: Ints, b: Ints) -> Ints:
-        rows: Ints = self.adjacency[a, b] - 1 if len(a) else a
+        rows: Ints = self.adjacency.data[self.arc_between(a, b)] - 1
         return rows
+
+    @cached_property
+    def _arc_keys(self) -> Ints:
+        keys: Ints = self.arc_tails * len(self.xy) + self.adjacency.indices
+        return keys
 
 
 def build_network(district: District) -> Network:
@@ -83,4 +104,6 @@ def build_network(district: District) -> Network:
     on_ground = site.graph.nodes_on_ground()
     area[on_ground] = site.open.area_at(xy[on_ground])
     edges = edges.assign(length=length)
-    return Network(xy, area, is_public, edges, streets, site.ground, starts, destinations)
+    return Network(
+        xy, area, is_public, site.open.areas, edges, streets, site.ground, starts, destinations
+    )

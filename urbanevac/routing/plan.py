@@ -1,6 +1,6 @@
 """The plan: who goes where, by which streets, and how long that takes without queues."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -11,19 +11,21 @@ import shapely
 from geopandas import GeoDataFrame
 
 from urbanevac import progress
-from urbanevac.arrays import Floats, Ints, Shapes
+from urbanevac.arrays import Flags, Floats, Ints, Shapes, rank_in_group
 from urbanevac.gis.district import District
 from urbanevac.hazard.collapse import collapse_probability
 from urbanevac.hazard.reliability import street_reliability
 from urbanevac.routing import assignment
 from urbanevac.routing.assignment import Party
-from urbanevac.routing.costs import Costs, walking_costs
+from urbanevac.routing.costs import Costs, paces, path_along, quickest_ways
+from urbanevac.routing.flood import Water
 from urbanevac.routing.graph import Kind
 from urbanevac.routing.network import Network
 from urbanevac.routing.ways_in import widths_of_ways_in
-from urbanevac.scenario import Scenario
+from urbanevac.scenario import Scenario, choices
+from urbanevac.scenario.run import Planning
 
-METHODS = {"capacity": assignment.by_capacity, "nearest": assignment.by_nearest}
+METHODS = choices(Planning, "method")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +46,9 @@ class Plan:
     parties: pd.DataFrame
     path_nodes: Ints
     path_offsets: Ints
+    start_times: Floats  # [start, destination]: what the assignment went by
+    water: Water | None
+    lower_bound_s: float | None = None
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -57,21 +62,20 @@ class Plan:
         graph.add_nodes_from(
             (node, {"x": x, "y": y}) for node, (x, y) in enumerate(network.xy.tolist())
         )
+        arcs = edges.iloc[network.adjacency.data - 1]
         attributes = pd.DataFrame(
             {
-                "length_m": edges["length"],
-                "time_s": self.costs.edge_s,
-                "reliability": np.append(self.reliability, 1)[edges["street"]],
-                "width": edges["width"].where(edges["kind"] != Kind.CROSSING),
-                "level": edges["level"],
-                "kind": np.array([kind.name.lower() for kind in Kind])[edges["kind"]],
-                "road": edges["way"].map(network.streets.ways["id"]),
+                "length_m": arcs["length"],
+                "time_s": self.costs.arc_s,
+                "reliability": np.append(self.reliability, 1)[arcs["street"]],
+                "width": arcs["width"].where(arcs["kind"] != Kind.CROSSING),
+                "level": arcs["level"],
+                "kind": np.array([kind.name.lower() for kind in Kind])[arcs["kind"]],
+                "road": arcs["way"].map(network.streets.ways["id"]),
             }
         ).to_dict("records")
-        a, b = edges["a"].tolist(), edges["b"].tolist()
-        graph.add_edges_from(
-            chain(zip(a, b, attributes, strict=True), zip(b, a, attributes, strict=True))
-        )
+        tails, heads = network.arc_tails.tolist(), network.adjacency.indices.tolist()
+        graph.add_edges_from(zip(tails, heads, attributes, strict=True))
         free = {"length_m": 0.0, "time_s": 0.0}
         for origin, node in network.starts.table[["origin", "node"]].itertuples(index=False):
             graph.add_node(("origin", origin))
@@ -125,23 +129,44 @@ class Plan:
     @cached_property
     def edge_people(self) -> Ints:
         """How many people the plan sends along each edge, either way."""
-        party, edge = _edges_walked(self.network, self.path_nodes, self.path_offsets)
-        people = self.parties["people"].to_numpy()[party]
+        party, arc = arcs_walked(self.network, self.path_nodes, self.path_offsets)
+        people, edge = (
+            self.parties["people"].to_numpy()[party],
+            self.network.adjacency.data[arc] - 1,
+        )
         return np.bincount(edge, people, len(self.network.edges)).astype(np.int64)
+
+    @cached_property
+    def start_building(self) -> Ints:
+        """For each start, its row among the buildings, or -1 outdoors."""
+        rows: Ints = pd.Index(self.district.buildings["id"]).get_indexer(
+            self.network.starts.table["origin"]
+        )
+        return rows
+
+    @cached_property
+    def start_flood_s(self) -> Floats:
+        return self.district.flood_s(self.network.starts.table[["x", "y"]].to_numpy())
+
+    def starts_in(self, buildings: Flags) -> Flags:
+        return np.append(buildings, False)[self.start_building]
+
+    def path(self, party: int) -> Ints:
+        return self.path_nodes[self.path_offsets[party] : self.path_offsets[party + 1]]
 
     def lines(self, parties: Ints) -> Shapes:
         """The routes of these parties, who must have one, as lines."""
-        paths = [
-            self.path_nodes[self.path_offsets[one] : self.path_offsets[one + 1]] for one in parties
-        ]
+        lengths = np.diff(self.path_offsets)[parties]
         # Those who start inside their shelter still need a line of two points.
-        lines = [
-            shapely.linestrings(self.network.xy[np.resize(path, max(len(path), 2))])
-            for path in paths
-        ]
-        straightened: Shapes = shapely.simplify(
-            np.array(lines, object), 0.001, preserve_topology=False
+        counts = np.maximum(lengths, 2)
+        step = np.minimum(rank_in_group(counts), np.repeat(lengths, counts) - 1)
+        xy = self.network.xy[self.path_nodes[np.repeat(self.path_offsets[parties], counts) + step]]
+        lines = (
+            shapely.linestrings(xy, indices=np.repeat(np.arange(len(parties)), counts))
+            if len(xy)
+            else np.empty(0, object)
         )
+        straightened: Shapes = shapely.simplify(lines, 0.001, preserve_topology=False)
         return straightened
 
     @property
@@ -154,39 +179,78 @@ class Plan:
         return f"<Plan: places for {placed:,} of {self.district.people:,} people>"
 
 
-def make_plan(district: District, network: Network, scenario: Scenario) -> Plan:
+def make_plan(
+    district: District, network: Network, scenario: Scenario, *, after_quake: bool = False
+) -> Plan:
+    """The `nearest` or `capacity` plan. After a quake, debris stands in for reliability."""
     progress.report("Weighing the streets")
-    collapse_p = collapse_probability(district.buildings, scenario.hazard)
-    reliability = street_reliability(
-        network.streets, district.buildings, collapse_p, scenario.hazard
-    )
-    costs = walking_costs(network, reliability, scenario)
+    collapse_p = collapse_probability(district, scenario.hazard)
+    feared = collapse_p * (not after_quake)
+    reliability = street_reliability(network.streets, district.buildings, feared, scenario.hazard)
+    progress.report("Finding routes")
+    costs = quickest_ways(network, *paces(district, network, reliability, scenario))
+    starts = network.starts.table
+    times = weighed = assignment.times_from(starts, costs)
+    water = Water(district, network, costs, scenario) if district.has_flood else None
+    detours: dict[int, tuple[Ints, Ints]] = {}
+    if water:
+        weighed, detours = water.weigh(times)
 
     progress.report("Assigning shelters")
-    nodes = network.starts.table["node"].to_numpy()
+    people, nodes = starts["people"].to_numpy(), starts["node"].to_numpy()
     capacity = network.destinations.table["capacity"].to_numpy()
     if scenario.choice.strategy == "proportional":
-        widths = widths_of_ways_in(network, costs)
-        parties = assignment.in_proportion(network.starts.table, capacity, widths, costs)
+        parties = assignment.in_proportion(
+            weighed, people, capacity, widths_of_ways_in(network, costs)
+        )
+    elif scenario.plan.method == "nearest":
+        parties = assignment.by_nearest(weighed, people, capacity, nodes, costs)
     else:
-        parties = METHODS[scenario.plan.method](network.starts.table, capacity, costs)
-    paths = [_path(party, int(nodes[party.start]), costs) for party in parties]
+        parties = assignment.by_capacity(weighed, people, capacity)
+    for row, party in enumerate(parties):
+        if len(party.calls) == 1 and party.start in detours.get(party.calls[0], ((),))[0]:
+            safest = path_along(detours[party.calls[0]][1], int(nodes[party.start]))
+            parties[row] = party._replace(path=tuple(safest))
+    nothing = np.empty(0, np.int32)
+    plan = Plan(
+        scenario,
+        district,
+        network,
+        collapse_p,
+        reliability,
+        costs,
+        pd.DataFrame(),
+        nothing,
+        nothing,
+        weighed,
+        water,
+    )
+    return with_parties(plan, parties)
+
+
+def with_parties(plan: Plan, parties: list[Party]) -> Plan:
+    """The same district and costs, with these parties in place of the plan's own."""
+    network, costs = plan.network, plan.costs
+    nodes = network.starts.table["node"].tolist()
+    paths = [party.path or _path(party, nodes[party.start], costs) for party in parties]
     path_nodes = np.fromiter(chain.from_iterable(paths), np.int32)
     path_offsets = np.cumsum([0, *map(len, paths)])
-    party, edge = _edges_walked(network, path_nodes, path_offsets)
-    table = (
-        pd.DataFrame(parties)
-        .assign(
-            first=[one.calls[0] if one.calls else -1 for one in parties],
-            destination=[one.calls[-1] if one.calls else -1 for one in parties],
-            time_s=np.bincount(party, costs.edge_s[edge], len(parties)),
-            length_m=np.bincount(party, network.edges["length"].to_numpy()[edge], len(parties)),
-        )
-        .drop(columns="calls")
+    party, arc = arcs_walked(network, path_nodes, path_offsets)
+    length = network.edges["length"].to_numpy()[network.adjacency.data[arc] - 1]
+    table = pd.DataFrame(parties)[["start", "people", "placed"]].assign(
+        first=[one.calls[0] if one.calls else -1 for one in parties],
+        destination=[one.calls[-1] if one.calls else -1 for one in parties],
+        time_s=np.bincount(party, costs.arc_s[arc], len(parties)),
+        length_m=np.bincount(party, length, len(parties)),
     )
-    return Plan(
-        scenario, district, network, collapse_p, reliability, costs, table, path_nodes, path_offsets
-    )
+    return replace(plan, parties=table, path_nodes=path_nodes, path_offsets=path_offsets)
+
+
+def arcs_walked(network: Network, nodes: Ints, offsets: Ints) -> tuple[Ints, Ints]:
+    """Every step of every path, as the path's number and the arc."""
+    path = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    within = path[:-1] == path[1:]
+    return path[:-1][within], network.arc_between(nodes[:-1][within], nodes[1:][within])
 
 
 def _path(party: Party, node: int, costs: Costs) -> list[int]:
@@ -194,10 +258,3 @@ def _path(party: Party, node: int, costs: Costs) -> list[int]:
     for destination in party.calls:
         path += costs.path(destination, path[-1])[1:]
     return path
-
-
-def _edges_walked(network: Network, nodes: Ints, offsets: Ints) -> tuple[Ints, Ints]:
-    """Every step of every path, as the path's number and the edge."""
-    path = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    within = path[:-1] == path[1:]
-    return path[:-1][within], network.edge_between(nodes[:-1][within], nodes[1:][within])

@@ -27,7 +27,7 @@ FURTHER_M = 50.0  # that a start will go past its own street to one that has a s
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """`table` has `origin`, `people`, `node` (-1 if cut off), `level`, `shared_exit`,
+    """`table` has `origin`, `people`, `x`, `y`, `node` (-1 if cut off), `level`, `shared_exit`,
     `door_width` (0 outdoors) and the destination that the user has `chosen` (-1 for any).
 
     Those who are spread over an area have a row each in `standing`: their `start`, `x`, `y` and
@@ -59,7 +59,8 @@ def add_starts(site: Site, district: District, destinations: Destinations) -> St
     sheltered = np.isin(surveyor.targets.component, site.graph.components()[entries])
     found, on_ground = _connectors(surveyor, site.doorsteps(shapes), sheltered, len(outdoors))
     chosen = _chosen_shelters(district, destinations)[table["origin"]].to_numpy()
-    table = table.assign(node=-1, level=0, shared_exit=False, chosen=chosen)
+    x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
+    table = table.assign(x=x, y=y, node=-1, level=0, shared_exit=False, chosen=chosen)
     for _ in range(WINGS_DEEP if settings.shared_exits else 0):
         shut_in = np.setdiff1d(np.arange(len(outdoors), len(table)), list(found))
         blocks = _with_adjoining(shapes[shut_in], site.ground.buildings)

@@ -11,7 +11,7 @@ from urbanevac.errors import InputError
 from urbanevac.scenario.district import Area, Buildings, Layers, Reading, Roads, Shelters
 from urbanevac.scenario.people import Choice, People, Profile
 from urbanevac.scenario.publishing import Publishing
-from urbanevac.scenario.run import Hazard, Planning, Simulation
+from urbanevac.scenario.run import Hazard, Planning, Rasters, Simulation
 from urbanevac.scenario.safety import Corridor, Pillars, Stampede
 from urbanevac.scenario.section import Section, setting
 from urbanevac.scenario.studies import Drills
@@ -35,6 +35,7 @@ class Scenario(Section):
     )
     seed: int = setting(0, "Source of all randomness.", ge=0)
     layers: Layers = Layers()
+    rasters: Rasters = Rasters()
     reading: Reading = Reading()
     area: Area = Area()
     buildings: Buildings = Buildings()

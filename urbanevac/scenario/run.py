@@ -1,5 +1,6 @@
 """Settings for the hazard, the plan and the simulation."""
 
+from pathlib import Path
 from typing import Literal
 
 from urbanevac.scenario.section import Section, setting
@@ -24,13 +25,39 @@ class Hazard(Section):
     min_speed_share: float = setting(
         0.1, "Floor on R in V = V₀·R, so that a doubtful street stays a last resort.", gt=0, le=1
     )
+    earthquake: int | None = setting(
+        None, "Number of a sampled earthquake to replay, in place of slowing by reliability.", ge=0
+    )
+    trapped_share: float = setting(
+        0.6, "Of a fallen building's occupants, in a sampled earthquake; an assumption.", ge=0, le=1
+    )
+
+
+class Rasters(Section):
+    """Grids that are laid over the district."""
+
+    elevation: Path | None = setting(None, "Heights in metres, for slope.")
+    shaking: Path | None = setting(
+        None, "Intensity or peak ground acceleration, or a ShakeMap grid."
+    )
+    shaking_unit: Literal["intensity", "g", "percent_g", "cm_s2"] | None = setting(
+        None, "By default, values up to 2.5 are g and those up to 12 are intensity."
+    )
+    population: Path | None = setting(None, "People per cell, as a raster or as polygons.")
+    flood: Path | None = setting(
+        None, "Seconds until the water comes, or a folder of depth grids named by seconds."
+    )
+    flood_depth_m: float = setting(0.5, "Water this deep catches people.", gt=0)
+    refuges: list[str] = setting([], "Ids of shelters that stay safe in the water, such as towers.")
 
 
 class Planning(Section):
     """Who goes where."""
 
-    method: Literal["nearest", "capacity"] = setting(
-        "capacity", "`capacity`: most people sheltered, then least time. `nearest`: the baseline."
+    method: Literal["nearest", "capacity", "balanced"] = setting(
+        "capacity",
+        "`capacity`: most people sheltered, then least time. `balanced`: also avoids jams. "
+        "`nearest`: the baseline.",
     )
     closed: list[str] = setting([], "Ids of channels, shelters or roads that cannot be used.")
     od_rows: int = setting(
@@ -41,8 +68,11 @@ class Planning(Section):
 class Simulation(Section):
     """How the plan is walked."""
 
-    engine: Literal["crowd", "none"] = setting(
-        "crowd", "`crowd` walks every person; `none` gives the plan's own times, without queues."
+    engine: Literal["crowd", "network", "none"] | None = setting(
+        None, "By default `crowd`, or `network` for a very large job. `none` only plans."
+    )
+    specific_flow: float = setting(
+        1.4, "People per metre and second that the network engine lets through.", gt=0
     )
     model: Literal["calibrated", "zhou2019", "panic"] = setting(
         "calibrated", "Social-force parameters. The published two let too many through a door."

@@ -15,9 +15,9 @@ from urbanevac.gis.district import District
 from urbanevac.gis.infer import with_people
 from urbanevac.gis.notes import Notes
 from urbanevac.outcome import SHELTERED, STATUSES, UNFINISHED, Outcome
+from urbanevac.planning import planned
 from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import Network, build_network
-from urbanevac.routing.plan import make_plan
 from urbanevac.studies.intervals import ci95
 from urbanevac.studies.repeats import Measures, Repeats
 
@@ -50,7 +50,14 @@ class Variants:
             district = self._district(case)
             self._networks = {layout: (district, build_network(district))}
         district, network = self._networks[layout]
-        scenario = district.scenario.changed({**dict(case.settings), "simulation.threads": 1})
+        # One engine for all cases, or their times could not be compared.
+        engine = district.scenario.simulation.engine or "crowd"
+        own = {
+            "simulation.threads": 1,
+            "simulation.engine": engine,
+            "simulation.trajectories": False,
+        }
+        scenario = district.scenario.changed(dict(case.settings) | own)
         basis = (
             layout,
             scenario.plan,
@@ -61,8 +68,8 @@ class Variants:
             if case.familiarity:
                 table = network.destinations.table.assign(familiarity=case.familiarity)
                 network = replace(network, destinations=replace(network.destinations, table=table))
-            self._runners = {key: Runner(make_plan(district, network, scenario), scenario)}
-        return self._runners[key].with_scenario(scenario)
+            self._runners = {key: Runner(planned(district, network, scenario), scenario)}
+        return self._runners[key].behaving(scenario)
 
     def run(
         self, repeats: Repeats, cases: Sequence[Case], seeds: Sequence[int], label: str

@@ -14,10 +14,9 @@ from urbanevac import caveats
 from urbanevac.behaviour.strategies import Rule, name_of
 from urbanevac.engines import Runner, check_engine_can
 from urbanevac.errors import InputError
-from urbanevac.gis.crs import crs_name
 from urbanevac.gis.district import District
 from urbanevac.outcome import NO_CAPACITY, UNFINISHED
-from urbanevac.result import SUMMARY_FORMAT, Result
+from urbanevac.result import Result, heading
 from urbanevac.routing.plan import METHODS
 from urbanevac.scenario.people import Strategy
 from urbanevac.studies.cases import Case, Runs, Variants, rounded, seeds_from
@@ -167,11 +166,7 @@ class Comparison(Result):
             )
         unfinished = sum(row["statuses"]["unfinished"] > 0 for row in results)
         return {
-            "format": SUMMARY_FORMAT,
-            "name": scenario.name,
-            "crs": crs_name(plan.district.crs),
-            "seed": scenario.seed,
-            "engine": scenario.simulation.engine,
+            **heading(plan.district, scenario),
             "runs": len(best.measures),
             "results": results,
             "best": {

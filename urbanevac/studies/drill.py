@@ -15,10 +15,9 @@ from urbanevac.arrays import Floats, norm
 from urbanevac.behaviour.drills import DrillCurve, drill_curve
 from urbanevac.engines import Runner, check_engine_can
 from urbanevac.evacuation import as_records
-from urbanevac.gis.crs import crs_name
 from urbanevac.gis.district import District
 from urbanevac.hot_spots import places_of
-from urbanevac.result import SUMMARY_FORMAT, Result
+from urbanevac.result import Result, heading
 from urbanevac.routing.plan import Plan
 from urbanevac.routing.ways_in import widths_of_ways_in
 from urbanevac.studies.cases import Case, Runs, Variants, rounded, seeds_from
@@ -197,10 +196,7 @@ class Drill(Result):
             "fitted to your records" if self.curve.records else "assumed, since none is published"
         )
         return {
-            "format": SUMMARY_FORMAT,
-            "name": scenario.name,
-            "crs": crs_name(plan.district.crs),
-            "seed": scenario.seed,
+            **heading(plan.district, scenario),
             "runs": len(self.sweep[0].measures),
             "results": results,
             "recommended": results[self.chosen],

@@ -1,0 +1,1 @@
+"""The network engine: individual people on the street graph, for cities and ensembles."""

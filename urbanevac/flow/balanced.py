@@ -1,0 +1,312 @@
+"""The `balanced` plan: shelters and routes chosen together, so that the last queue ends earliest.
+
+A linear program shares each start's people among the routes found so far. It pays for every second
+by which a section's queue would outlast a target, and its prices lead the search for new routes.
+Its solutions split few starts, at most one for each section or shelter that is at its limit. The
+network engine then judges each solution, and `capacity` stands unless one clearly beats it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_array, coo_array, csr_array, eye_array
+
+from urbanevac import progress
+from urbanevac.arrays import Floats, Ints, rank_in_group
+from urbanevac.flow.bound import lower_bound_s
+from urbanevac.flow.engine import Layout, flow
+from urbanevac.flow.sections import FREE
+from urbanevac.outcome import CAUGHT, UNFINISHED
+from urbanevac.routing.assignment import Party, transport
+from urbanevac.routing.costs import quickest_ways
+from urbanevac.routing.flood import shelter_flood_s
+from urbanevac.routing.plan import Plan, with_parties
+
+ROUNDS = 24
+PATIENCE = 7  # rounds without a better plan
+AMBITION = 0.85  # each round's target, as a share of the time reached so far
+WORTHWHILE = 0.93  # a smaller gain could be lost in the difference between the engines
+USABLE = 0.85  # of a section's capacity: merging and turning crowds do not reach all of it
+EACH_QUEUE = 0.03  # weight of every overrun, beside 1 for the longest
+MEAN_TIME = 0.5
+SLOW_WALKER = 1.4  # times the planned time
+SMALL_SPLIT = 0.15
+
+
+class Route(NamedTuple):
+    party: Party
+    time_s: float
+    sections: Ints
+    before_s: Floats  # the walk to each of them
+
+
+def balance(base: Plan) -> Plan:
+    """Improve on the `capacity` plan, and add the lower bound."""
+    layout = Layout.of(base)
+    search = _Search(layout, base)
+    best, base_score = base, _score(layout, base)
+    best_score, stale = (base_score[0], WORTHWHILE * base_score[1]), 0
+    for round_ in range(ROUNDS):
+        progress.report("Balancing the plan", round_, ROUNDS)
+        parties = search.improve()
+        if parties is None or stale == PATIENCE:
+            break
+        plan = with_parties(base, parties)
+        score, stale = _score(layout, plan), stale + 1
+        if score < best_score:
+            best, best_score, stale = plan, (score[0], 0.995 * score[1]), 0
+    progress.report("Finding the lower bound")
+    return replace(
+        best, lower_bound_s=None if base.district.has_flood else lower_bound_s(layout, base)
+    )
+
+
+def _score(layout: Layout, plan: Plan) -> tuple[int, float]:
+    """How many the water catches, then how late the last few arrive."""
+    scenario = plan.scenario.changed({"simulation.trajectories": False})
+    with progress.listening(None):
+        people = flow(layout, plan, scenario).people
+    times = people["arrive_s"].mask(
+        people["status"] == UNFINISHED, scenario.simulation.time_limit_s
+    )
+    late = times.quantile([0.95, 0.99, 0.999, 1]).mean()
+    return int((people["status"] == CAUGHT).sum()), float(np.nan_to_num(late))
+
+
+class _Search:
+    def __init__(self, layout: Layout, base: Plan) -> None:
+        self.layout, self.base = layout, base
+        network, parties = base.network, base.parties
+        self.flows = USABLE * layout.flows(base.scenario)
+        self.capacity = np.minimum(
+            network.destinations.table["capacity"].to_numpy(), base.district.people
+        )
+        self.allowed = np.isfinite(base.start_times)
+        self.allowed &= ~np.isfinite(shelter_flood_s(base.district, network))
+        everyone = [
+            Party(
+                row.start,
+                row.people,
+                (row.first,) * (row.first >= 0),
+                row.placed,
+                tuple(base.path(row.Index).tolist()),
+            )
+            for row in parties.itertuples()
+        ]
+        self.unplaced = [party for party in everyone if not party.placed]
+        self.routes = [self._route(party) for party in everyone if party.placed]
+        self.first_routes = len(self.routes)
+        self.known = {
+            (route.party.start, route.party.calls, route.party.path) for route in self.routes
+        }
+        self.people = np.array([route.party.people for route in self.routes], float)
+        self.demand = np.bincount(self._column("start"), self.people, len(network.starts))
+        self.background = np.zeros(len(self.flows))
+        for party in self.unplaced:
+            self.background[self._route(party).sections] += party.people
+        self.watched = np.zeros(len(self.flows), bool)
+        self.wait_s = base.scenario.people.delay_s
+
+    def improve(self) -> list[Party] | None:
+        """One round. None if no queue outlasts the longest walk."""
+        if not self.routes:
+            return None
+        uses, overhead_s = self._uses()
+        ends_s = np.where(
+            overhead_s > 0, overhead_s + (uses @ self.people + self.background) / self.flows, 0
+        )
+        time_s = np.array([route.time_s for route in self.routes])
+        walk_s = time_s[self.people > 0].max() + self.wait_s
+        if not self.watched.any() and ends_s.max() <= walk_s:
+            return None
+        target_s = AMBITION * ends_s.max()
+        self.watched |= ends_s > 0.9 * target_s
+        # A new route must leave even slow walkers time to finish with the rest.
+        longest_s = max(
+            time_s[: self.first_routes].max(), (target_s - 2 * self.wait_s) / self._slowness()
+        )
+        usable = (time_s <= longest_s) | (self.people > 0)
+        cost = self._cost(time_s, longest_s)
+        prices = self._solve(uses, overhead_s, target_s, cost, usable)
+        parties = self._whole_parties()
+        self._add_routes(*prices, longest_s)
+        return parties
+
+    def _slowness(self) -> float:
+        return (
+            SLOW_WALKER
+            if self.base.scenario.people.speed_sd or self.base.scenario.people.profiles
+            else 1.1
+        )
+
+    def _cost(self, time_s: Floats, longest_s: float) -> Floats:
+        cost: Floats = (
+            MEAN_TIME / self.demand.sum() * (time_s + 10 * np.maximum(time_s - longest_s, 0))
+        )
+        return cost
+
+    def _column(self, name: str) -> Ints:
+        values = [
+            route.party.start if name == "start" else route.party.calls[0] for route in self.routes
+        ]
+        return np.array(values, int)
+
+    def _route(self, party: Party) -> Route:
+        sections, path = self.layout.sections, np.array(party.path, int)
+        arcs = self.base.network.arc_between(path[:-1], path[1:])
+        arc_s = self.base.costs.arc_s[arcs]
+        counts = sections.first_leg[arcs + 1] - sections.first_leg[arcs]
+        legs = np.repeat(sections.first_leg[arcs], counts) + rank_in_group(counts)
+        before_s = np.repeat(np.cumsum(arc_s) - arc_s, counts) + np.repeat(
+            arc_s / counts, counts
+        ) * rank_in_group(counts)
+        section, first = np.unique(self.layout.legs["section"][legs], return_index=True)
+        return Route(
+            party, float(arc_s.sum()), section[section != FREE], before_s[first][section != FREE]
+        )
+
+    def _uses(self) -> tuple[csr_array, Floats]:
+        """[section, route], and for each section the time that its queue cannot use.
+
+        That is the time until the first people come, plus the mean walk from there to safety.
+        """
+        section = np.concatenate([route.sections for route in self.routes])
+        route = np.repeat(
+            np.arange(len(self.routes)), [len(route.sections) for route in self.routes]
+        )
+        before_s = np.concatenate([route.before_s for route in self.routes])
+        after_s = np.array([route.time_s for route in self.routes])[route] - before_s
+        weight, count = self.people[route] + 0.01, len(self.flows)
+        total = np.maximum(np.bincount(section, weight, count), 1e-9)
+        mean_before_s, mean_after_s = (
+            np.bincount(section, weight * one, count) / total for one in (before_s, after_s)
+        )
+        first_s = mean_before_s.copy()
+        np.minimum.at(first_s, section[weight > 0.5], before_s[weight > 0.5])
+        # A queue only stands once the flow has built up, some way after the very first.
+        overhead_s = (
+            (2 * first_s + mean_before_s) / 3
+            + self._slowness() * mean_after_s
+            + self.wait_s * (total > 1e-6)
+        )
+        return csr_array(
+            (np.ones(len(route)), (section, route)), shape=(count, len(self.routes))
+        ), overhead_s
+
+    def _solve(
+        self, uses: csr_array, overhead_s: Floats, target_s: float, cost: Floats, usable: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """Share the people out anew. Returns the prices of the sections, shelters and starts."""
+        watched, routes = np.flatnonzero(self.watched), np.arange(len(self.routes))
+        ones = np.ones(len(routes))
+        to_shelter = coo_array(
+            (ones, (self._column("goal"), routes)), shape=(len(self.capacity), len(routes))
+        )
+        from_start = coo_array(
+            (ones, (self._column("start"), routes)),
+            shape=(len(self.demand), len(routes) + len(watched) + 1),
+        )
+        overruns = eye_array(len(watched))
+        seconds = uses[watched].multiply(1 / self.flows[watched, None])
+        spare_s = target_s - overhead_s[watched] - self.background[watched] / self.flows[watched]
+        scale = self.demand.sum()  # brings the costs to about 1, where the solver's tolerances suit
+        result = linprog(
+            scale * np.concatenate([cost, np.full(len(watched), EACH_QUEUE), [1]]),
+            A_ub=block_array(
+                [
+                    [seconds, -overruns, None],
+                    [to_shelter, None, None],
+                    [None, overruns, coo_array(-np.ones((len(watched), 1)))],
+                ]
+            ),
+            b_ub=np.concatenate([np.maximum(spare_s, 0), self.capacity, np.zeros(len(watched))]),
+            A_eq=from_start,
+            b_eq=self.demand,
+            bounds=np.column_stack(
+                [
+                    np.zeros(from_start.shape[1]),
+                    np.concatenate(
+                        [np.where(usable, np.inf, 0), np.full(len(watched) + 1, np.inf)]
+                    ),
+                ]
+            ),
+        )
+        if not result.success:
+            raise RuntimeError(f"the balancing solver ended with: {result.message}")
+        self.people = np.where(result.x[: len(routes)] > 1e-6, result.x[: len(routes)], 0)
+        prices = -result.ineqlin.marginals / MEAN_TIME
+        tolls = np.zeros(len(self.flows) + 1)
+        tolls[watched] = np.maximum(prices[: len(watched)], 0) / self.flows[watched]
+        return (
+            tolls,
+            prices[len(watched) :][: len(self.capacity)],
+            result.eqlin.marginals / MEAN_TIME,
+        )
+
+    def _add_routes(
+        self, tolls: Floats, shelter_s: Floats, start_s: Floats, longest_s: float
+    ) -> None:
+        """The routes that would pay at these prices, which are in seconds of walking."""
+        network, legs, arcs = self.base.network, self.layout.legs, self.layout.sections.legs["arc"]
+        # A section's toll is spread over its legs, so that walking all of it costs it once.
+        section = legs["section"]
+        length = np.append(
+            np.bincount(section[section != FREE], legs["length"][section != FREE], len(self.flows))
+            / 2,
+            1,
+        )
+        is_neck = np.append(np.isinf(self.layout.sections.area), False)[section]
+        share = np.where(is_neck, 1, legs["length"] / np.maximum(length[section], 1e-9))
+        toll_s = np.bincount(arcs, tolls[section] * share, len(self.base.costs.arc_s))
+        node = network.starts.table["node"].to_numpy()
+        # Softer tolls find the shorter detours, which the full ones would step over.
+        for softness in (1.0, 0.1):
+            ways = quickest_ways(
+                network, self.base.costs.pace, self.base.costs.arc_s + softness * toll_s
+            )
+            total_s = np.where(self.allowed, ways.time_s[:, node].T + softness * shelter_s, np.inf)
+            too_far = longest_s * self.base.scenario.people.speed < ways.length_m[:, node].T
+            total_s[too_far] = np.inf
+            for start in np.flatnonzero(
+                (total_s.min(axis=1) < start_s - 1) & (self.demand > 0)
+            ).tolist():
+                goal = int(total_s[start].argmin())
+                party = Party(start, 0, (goal,), True, tuple(ways.path(goal, int(node[start]))))
+                if (start, party.calls, party.path) not in self.known:
+                    self.known.add((start, party.calls, party.path))
+                    water = self.base.water
+                    if not water or water.slack_s(np.array(party.path)) >= water.needed_s:
+                        self.routes.append(self._route(party))
+        self.people = np.pad(self.people, (0, len(self.routes) - len(self.people)))
+
+    def _whole_parties(self) -> list[Party]:
+        """Round to whole people within the capacities, and undo the splits that gain little."""
+        used = np.flatnonzero(self.people)
+        start, goal = self._column("start")[used], self._column("goal")[used]
+        people = np.floor(self.people[used] + 1e-6).astype(int)
+        room = self.capacity - np.bincount(goal, people, len(self.capacity))
+        options = np.full((len(self.demand), len(self.capacity)), np.inf)
+        options[start, goal] = 1
+        left = (self.demand - np.bincount(start, people, len(self.demand))).round().astype(int)
+        row_of = dict(
+            zip(zip(start.tolist(), goal.tolist(), strict=True), range(len(used)), strict=True)
+        )
+        for one, other, count in zip(*transport(options, left, room), strict=True):
+            people[row_of[one, other]] += count
+            room[other] -= count
+        for one in np.flatnonzero(np.bincount(start) > 1):
+            main, *rest = sorted(np.flatnonzero(start == one), key=lambda row: -people[row])
+            for row in rest:
+                is_small = people[row] <= min(max(SMALL_SPLIT * self.demand[one], 3), 25)
+                if is_small and (goal[row] == goal[main] or room[goal[main]] >= people[row]):
+                    room[goal[row]] += people[row]
+                    room[goal[main]] -= people[row]
+                    people[main], people[row] = people[main] + people[row], 0
+        placed = [
+            self.routes[route].party._replace(people=int(count))
+            for route, count in zip(used, people, strict=True)
+            if count
+        ]
+        return sorted(placed + self.unplaced)
