@@ -136,7 +136,8 @@ def _hazard(plan: Plan, scenario: Scenario) -> list[str]:
         knowing = (
             "Everyone knows from the start which ways are closed, which is optimistic."
             if scenario.simulation.engine == "crowd"
-            else "People keep to the plan until they meet a closed street, and then take the best open way. Plazas stay clear."
+            else "People keep to the plan until they meet a closed street, and then take the best "
+            "open way. Plazas stay clear."
         )
         notes.append(
             f"Buildings fall independently, and trap {100 * hazard.trapped_share:g} % of their "

@@ -26,6 +26,9 @@ f32 = np.float32
 i64: Any = np.int64
 ZERO, HALF, ONE, TINY = f32(0), f32(0.5), f32(1), f32(1e-6)
 FAR = f32(1e9)  # kernels assume finite numbers, so this stands in for infinity
+# The only liberty that the compiler may take. Reordering or fusing arithmetic would round
+# differently in fresh and in cached code, and a crowd magnifies the last bit into another result.
+FINITE = ("nnan", "ninf")
 
 
 @cache
@@ -39,7 +42,7 @@ def _compiled(function: Function, **options: Any) -> Function:
     # next door. The cache is filed by name, so the name carries a digest of the whole folder.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
     # Without the runtime, passing arrays around costs no reference counting.
-    common = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+    common = {"nogil": True, "fastmath": set(FINITE), "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(**common | options)(function))
 
 

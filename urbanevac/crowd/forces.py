@@ -11,12 +11,15 @@ The step is implicit in a person's own velocity, which keeps stiff contacts stab
 
 from typing import NamedTuple
 
+import numpy as np
+
 from urbanevac.crowd.floor import WALL_RANGE_M, Floor, crosses, from_wall, walls_near
 from urbanevac.crowd.model import Model
 from urbanevac.crowd.simd import (
     LANES,
     Lanes,
     bits,
+    fma,
     gather_fields,
     load,
     lowest_bit,
@@ -137,13 +140,18 @@ def _unit(x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _exp(x: Lanes) -> Lanes:
-    """eˣ as (e^(x/16))¹⁶, good to 0.1 % from −5 to 5."""
-    x = clamp(x * f32(1 / 16), -ONE, HALF)
-    power = ONE + x * (ONE + x * (HALF + x * (f32(1 / 6) + x * f32(1 / 24))))
+def _exp(x: Lanes, scale: Real) -> Lanes:
+    """e^(x/scale), as the 16th power of a short series: good to 0.1 % for powers from −5 to 5."""
+    x = clamp(x * (f32(1 / 16) / scale), -ONE, HALF)
+    power = fma(x, fma(x, fma(x, fma(x, f32(1 / 24), f32(1 / 6)), HALF), ONE), ONE)
     for _ in range(4):
         power *= power
     return power
+
+
+@inline
+def _dot(ax: Lanes, ay: Lanes, bx: Lanes, by: Lanes) -> Lanes:
+    return fma(ax, bx, ay * by)
 
 
 @inline
@@ -152,11 +160,11 @@ def _push(
     strength: Lanes, range_m: Real, dvx: Lanes, dvy: Lanes,
 ) -> Load:  # fmt: skip
     """Add the force of a person or wall in the direction n, who moves by dv against the body."""
-    repulsion, pressed = strength * _exp(overlap / range_m), max(overlap, ZERO)
-    normal = repulsion + model.compression * pressed
-    stiffness = repulsion / range_m + where(overlap > ZERO, model.compression, ZERO)
+    repulsion, pressed = strength * _exp(overlap, range_m), max(overlap, ZERO)
+    normal = fma(pressed, model.compression, repulsion)
+    stiffness = fma(repulsion, ONE / range_m, where(overlap > ZERO, model.compression, ZERO))
     inertia = stiffness * (HALF * model.dt_s * model.dt_s)
-    x, y = total.x - normal * nx, total.y - normal * ny
+    x, y = fma(-normal, nx, total.x), fma(-normal, ny, total.y)
     xx, xy, yy = total.xx, total.xy, total.yy
     if model.friction > 0:
         drag = model.friction * pressed
@@ -164,7 +172,8 @@ def _push(
         x, y = x - sliding * ny, y + sliding * nx
         drag *= model.dt_s
         xx, xy, yy = xx + drag * ny * ny, xy - drag * nx * ny, yy + drag * nx * nx
-    return Load(x, y, xx + inertia * nx * nx, xy + inertia * nx * ny, yy + inertia * ny * ny)
+    along_x, along_y = inertia * nx, inertia * ny
+    return Load(x, y, fma(along_x, nx, xx), fma(along_x, ny, xy), fma(along_y, ny, yy))
 
 
 @inline
@@ -178,20 +187,20 @@ def _feel_people(
         x, y, vx, vy = gather_fields(walkers, block.other, rank, MOTION)
         dx, dy = x - body.x, y - body.y
         # An empty place in a list holds the walker, for whom n is zero and nothing is ahead.
-        square = dx * dx + dy * dy + TINY
-        inverse = ONE / sqrt(square)
+        distance = sqrt(fma(dx, dx, fma(dy, dy, TINY)))
+        inverse = ONE / distance
         contact = load(block.contact, rank * LANES)
-        overlap = contact - square * inverse
-        ahead = dx * body.heading_x + dy * body.heading_y
+        overlap = contact - distance
+        ahead = _dot(dx, dy, body.heading_x, body.heading_y)
         front = HALF * (ONE - model.rear_weight) * model.repulsion
-        strength = model.repulsion - front + front * ahead * inverse
+        strength = fma(ahead * inverse, front, model.repulsion - front)
         total = _push(
             model, total, dx * inverse, dy * inverse, overlap,
             strength, model.repulsion_range_m, vx - body.vx, vy - body.vy,
         )  # fmt: skip
         if model.time_gap_s > 0:
-            aside = abs(dy * body.heading_x - dx * body.heading_y)
-            free = model.side_fade * max(aside - model.in_file * contact, ZERO) - overlap
+            aside = abs(_dot(dx, dy, -body.heading_y, body.heading_x))
+            free = fma(max(fma(contact, -model.in_file, aside), ZERO), model.side_fade, -overlap)
             gap = where(ahead > ZERO, min(gap, free), gap)
             turn += _dodge(model, body, dx, dy, vx, vy, load(block.opposed, rank * LANES))
     return total, gap, turn
@@ -202,16 +211,17 @@ def _dodge(
     model: Model, body: Body, dx: Lanes, dy: Lanes, vx: Lanes, vy: Lanes, opposed: Lanes
 ) -> Lanes:
     """How much to bear left because of someone at (dx, dy). Head on, people keep right."""
-    along = dx * body.way_x + dy * body.way_y
-    slower = clamp(ONE - (vx * body.way_x + vy * body.way_y) * (ONE / body.speed), ZERO, ONE)
-    left = (dy + model.anticipation_s * vy) * body.way_x - (
-        dx + model.anticipation_s * vx
-    ) * body.way_y
-    in_the_way = max(ONE - abs(left) / model.steering_width_m, ZERO)
-    nearness = max(ONE - along / SIGHT_M, ZERO)
-    side = clamp((left + model.keep_right_m * opposed + f32(0.01)) * f32(-20), -ONE, ONE)
-    urge = model.overtaking * slower + model.giving_way * opposed
-    return where(along > ZERO, (urge * in_the_way + model.fanning * slower) * nearness * side, ZERO)
+    along = _dot(dx, dy, body.way_x, body.way_y)
+    slower = clamp(fma(_dot(vx, vy, body.way_x, body.way_y), -ONE / body.speed, ONE), ZERO, ONE)
+    soon_x, soon_y = fma(vx, model.anticipation_s, dx), fma(vy, model.anticipation_s, dy)
+    left = _dot(soon_x, soon_y, -body.way_y, body.way_x)
+    in_the_way = max(fma(abs(left), -ONE / model.steering_width_m, ONE), ZERO)
+    nearness = max(fma(along, -ONE / SIGHT_M, ONE), ZERO)
+    side = clamp(fma(fma(opposed, model.keep_right_m, left), f32(-20), f32(-0.2)), -ONE, ONE)
+    urge = fma(slower, model.overtaking, opposed * model.giving_way)
+    return where(
+        along > ZERO, fma(urge, in_the_way, slower * model.fanning) * nearness * side, ZERO
+    )
 
 
 @helper
@@ -236,7 +246,7 @@ def _find_walls(
             if square < reach * reach and rank < WALLS_AT_ONCE and _acts_on(wall, walker):
                 scratch.dx[rank * LANES + lane], scratch.dy[rank * LANES + lane] = -away_x, -away_y
                 rank += 1
-        scratch.clearance[lane], depth = nearest**HALF, max(depth, rank)
+        scratch.clearance[lane], depth = np.sqrt(nearest), max(depth, rank)
     return depth
 
 

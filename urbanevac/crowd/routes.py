@@ -87,6 +87,13 @@ def choose_next_arc(routes: Routes, walker: Record, person: Record) -> None:
 
 
 @inline
+def throw_dice(person: Record) -> float:
+    """From 0 to 1. Each person has their own stream, so the order of the threads cannot matter."""
+    person.dice = (person.dice * 1_664_525 + 1_013_904_223) & 0xFFFFFFFF
+    return float(person.dice / 2**32)
+
+
+@inline
 def arc_between(routes: Routes, tail: int, head: int) -> int:
     arc = i64(routes.first_arc[tail])
     while routes.arcs[arc].head != head:
@@ -111,8 +118,7 @@ def _guess(routes: Routes, walker: Record, person: Record) -> int:
         stays_on = here.area >= 0 and there.area == here.area
         mark = -i64(option.head) if stays_on else i64(option.edge)
         is_tried = (visited[mark // 32 % MEMORY_WORDS] >> mark % 32) & 1
-        person.dice = (person.dice * 1_664_525 + 1_013_904_223) & 0xFFFFFFFF
-        score = person.dice / 2**32 - is_tried - 20 * (option.head == arc.tail)
+        score = throw_dice(person) - is_tried - 20 * (option.head == arc.tail)
         score += 6 * (option.ux * person.pull_x + option.uy * person.pull_y)
         if stays_on:
             score -= 0.6 if there.is_gateway else 1.7

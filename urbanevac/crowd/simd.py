@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from urbanevac.kernels import instruction
+from urbanevac.kernels import FINITE, instruction
 
 LANES = 16
 Lanes = Any  # to the type checker
@@ -22,7 +22,6 @@ Lanes = Any  # to the type checker
 _FLOAT, _INT, _BIT = ir.FloatType(), ir.IntType(32), ir.IntType(1)
 _FLOATS, _INTS, _BITS = (ir.VectorType(item, LANES) for item in (_FLOAT, _INT, _BIT))
 _QUAD = ir.VectorType(_FLOAT, 4)
-_FAST = ("fast",)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -78,7 +77,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any]) -> None:
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, *values: getattr(builder, name)(*values, flags=_FAST)
+    return lambda builder, *values: getattr(builder, name)(*values, flags=FINITE)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -87,7 +86,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _library(name: str) -> Callable[..., Any]:
     return lambda builder, *values: _call(
-        builder, f"llvm.{name}.v{LANES}f32", _FLOATS, *values, fastmath=_FAST
+        builder, f"llvm.{name}.v{LANES}f32", _FLOATS, *values, fastmath=FINITE
     )
 
 
@@ -100,8 +99,8 @@ _define(operator.neg, lanes, _arithmetic("fneg"))
 _define(operator.and_, mask, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, mask, lambda builder, a, b: builder.or_(a, b))
 _define(abs, lanes, _library("fabs"))
-_define(min, lanes, _library("minnum"))
-_define(max, lanes, _library("maxnum"))
+_define(min, lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(max, lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @instruction(lanes)
@@ -120,6 +119,12 @@ def counting_from(builder: Any, first: Any) -> Any:
 @instruction(lanes)
 def sqrt(builder: Any, value: Any) -> Any:
     return _library("sqrt")(builder, value)
+
+
+@instruction(lanes)
+def fma(builder: Any, *values: Any) -> Any:
+    """a·b + c, in one step on a CPU that can."""
+    return _library("fmuladd")(builder, *(_spread(builder, value) for value in values))
 
 
 @instruction(lanes)

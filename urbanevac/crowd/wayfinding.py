@@ -5,8 +5,10 @@ lane of their own; on open ground they make straight for the furthest node in si
 always in plain sight, and from an arc's end the next arc always is, so nobody faces a wall.
 """
 
+import numpy as np
+
 from urbanevac.crowd.floor import Floor, in_sight
-from urbanevac.crowd.routes import Counts, Routes, choose_next_arc, head_for
+from urbanevac.crowd.routes import Counts, Routes, choose_next_arc, head_for, throw_dice
 from urbanevac.kernels import (
     FAR,
     HALF,
@@ -60,7 +62,7 @@ def review(
             person.lane = person.usual_lane
         if arc.level != walker.level:
             walker.level, walker.clearance = arc.level, ZERO
-        person.arc = person.next_arc
+        person.arc, person.is_falling_in = person.next_arc, False
         choose_next_arc(routes, walker, person)
 
     arc = routes.arcs[person.arc]
@@ -68,13 +70,13 @@ def review(
     slowed = f32(1.3) * (ONE - hypot(walker.vx, walker.vy) / walker.speed)
     if now_s > person.depart_s + SETTLING_S:
         person.hindered = clamp(slowed, HINDRANCE_MEMORY * person.hindered, ONE)
-    if arc.spread > 0:
+    if arc.spread > 0 and not person.is_falling_in:
         # People stay where the crowd has put them, which is how lanes form.
         drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
         person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
     if person.is_searching or not _aim_at_goal(floor, routes, walker, person):
         if person.next_arc < 0 and _place(arc, walker)[0] > arc.length - TURN_LEAD_M:
-            person.lane *= HALF  # their lane has missed the goal, which the node cannot
+            _fall_in(person)  # their lane has missed the goal, which the node cannot
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
         distance = hypot(walker.way_x, walker.way_y)
@@ -82,6 +84,13 @@ def review(
     elif walker.speed < 0 and arc.channel >= 0:
         counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
     _share_levels(routes, walker, person)
+
+
+@inline
+def _fall_in(person: Record) -> None:
+    """Draw nearer to the centre line, which is always free, for the rest of this arc."""
+    person.lane *= HALF
+    person.is_falling_in = True
 
 
 @inline
@@ -132,8 +141,9 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     # In a crowd people give corners a wide berth, or all would queue for the shortest line.
     if arc.is_open and after.is_open:
         out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
+        to_corner = hypot(after.x - walker.x, after.y - walker.y)
         berth = abs(lane) * (CORNER_BERTH_M + CROWDED_BERTH_M * person.hindered)
-        berth = min(berth, CORNER_BERTH_M + hypot(after.x - walker.x, after.y - walker.y))
+        berth = min(berth, CORNER_BERTH_M + min(to_corner, HALF * after.length))
         scale = berth / max(hypot(out_x, out_y), f32(0.1))
         return after.x + scale * out_x, after.y + scale * out_y
     if arc.is_open:
@@ -167,7 +177,10 @@ def _may_go_on(floor: Floor, routes: Routes, walker: Record, person: Record) -> 
     near = min(to_gate, remaining, hypot(along, left)) < lead
     if arc.is_open:
         if after.is_open:
-            near |= not person.is_searching
+            # In a crowd one walks round a corner before making for the next, or blocks the way.
+            is_round = along + _place(arc, walker)[0] - arc.length > -lead
+            is_free = person.hindered < HALF or after.length < LOOK_FAR_M
+            near |= (is_round or is_free) and not person.is_searching
         else:
             near |= along > -lead and abs(left) < after.spread + lead
     elif _carries_on(arc, after) and after.pace == arc.pace:
@@ -189,7 +202,7 @@ def _may_go_on(floor: Floor, routes: Routes, walker: Record, person: Record) -> 
             if in_sight(floor, after.level, walker.x, walker.y, end_x, end_y, ZERO):
                 return True
     if min(to_gate - HALF, remaining) < 0:
-        person.lane *= HALF  # towards the node, from which the way on is in sight
+        _fall_in(person)  # from the node, the way on is in sight
     return False
 
 
@@ -211,12 +224,11 @@ def _aim_along(floor: Floor, routes: Routes, walker: Record, person: Record) -> 
             floor, walker, in_lane, CORNER_MARGIN_M
         ):
             return True
-    person.lane *= HALF
+    _fall_in(person)
     step = min(along + HALF, arc.length)
     for ahead in (far, near, step):
         if _aim(floor, walker, _point(arc, ahead, ZERO), CORNER_MARGIN_M):
             return True
-    person.usual_lane *= HALF
     if _aim(floor, walker, _point(arc, step, ZERO), ZERO):
         return True
     return hypot(arc.x - walker.x, arc.y - walker.y) > HALF and _aim(
@@ -239,9 +251,15 @@ def _find_the_way(floor: Floor, routes: Routes, walker: Record, person: Record) 
                     best, best_time = number, time
         if best >= 0:
             person.cursor = -1
+            person.usual_lane *= HALF
             head_for(routes, walker, person, i64(best))
             return
-    # With no node in sight they keep their last target, and the walls guide them.
+    # With no node in sight they are in some nook, and try one free direction after another.
+    for attempt in range(48):
+        angle, reach = 2 * np.pi * throw_dice(person), 6 - attempt / 9
+        point = (walker.x + f32(reach * np.cos(angle)), walker.y + f32(reach * np.sin(angle)))
+        if _aim(floor, walker, point, CORNER_MARGIN_M):
+            return
 
 
 @helper

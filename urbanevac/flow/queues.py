@@ -257,7 +257,8 @@ def _finish(traffic: Traffic, person: Record, status: int, time_s: float) -> Non
 @inline
 def _choose_arc(traffic: Traffic, roads: Roads, person: Record) -> bool:
     """Set the next leg for someone at a node. False if this is where they finish."""
-    for _ in range(len(traffic.room) + 3):
+    status = NO_ROUTE
+    for _ in range(2 * len(traffic.room) + 3):
         following = (
             roads.onward[person.goal, person.node]
             if person.cursor < 0
@@ -274,7 +275,9 @@ def _choose_arc(traffic: Traffic, roads: Roads, person: Record) -> bool:
                 break
             person.turned_away = True
         elif is_cut_off and person.cursor < 0:
-            status = NO_CAPACITY if roads.time_s[:, person.node].min() < FAR else NO_ROUTE
+            status = NO_ROUTE
+            for time_s in roads.time_s[:, person.node]:
+                status = NO_CAPACITY if time_s < FAR else status
             if not _find_room(traffic, roads, person):
                 break
         else:

@@ -120,7 +120,7 @@ class Risk(Result):
 
     @cached_property
     def streets(self) -> GeoDataFrame:
-        """With `closed_p`, the `people` planned along it, and how many it `turns_back` on average."""
+        """With `closed_p`, the `people` planned on it, and how many it `turns_back`."""
         plan = self.runner.plan
         table = plan.network.streets.stretches()
         ways = plan.network.streets.ways.iloc[table["way"]]

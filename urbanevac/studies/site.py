@@ -127,7 +127,10 @@ class Sites(Result):
     def summary(self) -> dict[str, Any]:
         plan, opened = self.plan, self.shelters.query("new and open")
         scenario = plan.scenario.changed({"simulation.engine": "none"})
-        grouping = f"The solver saw the starts in {self.siting.groups} groups, and the gap is for those. The figures are exact."
+        grouping = (
+            f"The solver saw the starts in {self.siting.groups} groups, and the gap is for those. "
+            "The other figures are exact."
+        )
         return {
             **heading(plan.district, scenario),
             "opened": opened["id"].tolist(),
