@@ -88,3 +88,8 @@ def open_page(browser):
 @pytest.fixture(scope="session")
 def helsinki_plan():
     return ue.plan(ue.load(ue.example("helsinki")))
+
+
+@pytest.fixture(scope="session")
+def helsinki_run(helsinki_plan):
+    return ue.simulate(helsinki_plan)

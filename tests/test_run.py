@@ -33,8 +33,8 @@ def town(tmp_path):
     return folder
 
 
-def test_the_demo_shelters_helsinki(helsinki_plan):
-    evacuation = ue.simulate(helsinki_plan)
+def test_the_demo_shelters_helsinki(helsinki_plan, helsinki_run):
+    evacuation = helsinki_run
     people, shelters = evacuation.summary["people"], evacuation.shelters
     assert people["total"] == 20_000 and people["sheltered"] >= 19_400 and people["unfinished"] == 0
     assert (shelters["arrived"] <= shelters["capacity"]).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from drawing import drawn, layer, line, point, simulated, tracks
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from shapely import box
 
@@ -271,7 +271,9 @@ def random_floor(seed):
     }
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
+@example(133617, "capacity")
+@example(15, "capacity")
 @given(st.integers(0, 10**6), st.sampled_from(["capacity", "nearest"]))
 def test_on_random_floors_nobody_is_lost_stuck_or_through_a_wall(seed, method):
     evacuation = simulated({**EVERY_STEP, "plan.method": method}, seed, **random_floor(seed))

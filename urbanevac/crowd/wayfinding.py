@@ -80,7 +80,12 @@ def review(
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
         distance = hypot(walker.way_x, walker.way_y)
-        walker.review_m = min(f32(0.6) * distance - f32(0.3), LOOK_FAR_M)
+        # A crowd that makes for a corner has to notice early that it is one.
+        horizon = LOOK_FAR_M * (ONE - f32(0.75) * min(f32(2) * person.hindered, ONE))
+        has_turn = arc.is_open and person.next_arc >= 0
+        walker.review_m = min(f32(0.6) * distance - f32(0.3), horizon if has_turn else LOOK_FAR_M)
+        if now_s < person.depart_s + SETTLING_S:
+            walker.review_m = min(walker.review_m, f32(2))
     elif walker.speed < 0 and arc.channel >= 0:
         counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
     _share_levels(routes, walker, person)
@@ -142,8 +147,8 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     if arc.is_open and after.is_open:
         out_x, out_y = arc.ux - after.ux, arc.uy - after.uy
         to_corner = hypot(after.x - walker.x, after.y - walker.y)
-        berth = abs(lane) * (CORNER_BERTH_M + CROWDED_BERTH_M * person.hindered)
-        berth = min(berth, CORNER_BERTH_M + min(to_corner, HALF * after.length))
+        crowded = min(CROWDED_BERTH_M, HALF * after.length, to_corner) * person.hindered
+        berth = abs(lane) * CORNER_BERTH_M + min(f32(4) * abs(lane), ONE) * crowded
         scale = berth / max(hypot(out_x, out_y), f32(0.1))
         return after.x + scale * out_x, after.y + scale * out_y
     if arc.is_open:
@@ -256,8 +261,8 @@ def _find_the_way(floor: Floor, routes: Routes, walker: Record, person: Record) 
             return
     # With no node in sight they are in some nook, and try one free direction after another.
     for attempt in range(48):
-        angle, reach = 2 * np.pi * throw_dice(person), 6 - attempt / 9
-        point = (walker.x + f32(reach * np.cos(angle)), walker.y + f32(reach * np.sin(angle)))
+        angle, stride = 2 * np.pi * throw_dice(person), 6 - attempt / 9
+        point = (walker.x + f32(stride * np.cos(angle)), walker.y + f32(stride * np.sin(angle)))
         if _aim(floor, walker, point, CORNER_MARGIN_M):
             return
 

@@ -19,19 +19,21 @@ from urbanevac.flow.bound import lower_bound_s
 from urbanevac.flow.engine import Layout, flow
 from urbanevac.flow.sections import FREE
 from urbanevac.outcome import CAUGHT, UNFINISHED
-from urbanevac.routing.assignment import Party, transport
+from urbanevac.routing.assignment import Party, times_from, transport
 from urbanevac.routing.costs import quickest_ways
 from urbanevac.routing.flood import shelter_flood_s
 from urbanevac.routing.plan import Plan, with_parties
 
-ROUNDS = 24
-PATIENCE = 7  # rounds without a better plan
-AMBITION = 0.85  # each round's target, as a share of the time reached so far
+ROUNDS = 30
+PATIENCE = 6  # rounds without a better plan
+AMBITIONS = (0.85, 1.0, 0.93)  # the rounds' targets, as shares of the time reached so far
 WORTHWHILE = 0.93  # a smaller gain could be lost in the difference between the engines
 USABLE = 0.85  # of a section's capacity: merging and turning crowds do not reach all of it
 EACH_QUEUE = 0.03  # weight of every overrun, beside 1 for the longest
 MEAN_TIME = 0.5
-SLOW_WALKER = 1.4  # times the planned time
+TOO_LONG = 300.0  # weight of a second by which a route alone outlasts the target
+SLOW_WALKER = 1.35  # times the planned time
+SHORT_QUEUE = 0.15  # of the target; a section with less to pass is no bottleneck
 SMALL_SPLIT = 0.15
 
 
@@ -46,21 +48,21 @@ def balance(base: Plan) -> Plan:
     """Improve on the `capacity` plan, and add the lower bound."""
     layout = Layout.of(base)
     search = _Search(layout, base)
-    best, base_score = base, _score(layout, base)
-    best_score, stale = (base_score[0], WORTHWHILE * base_score[1]), 0
-    for round_ in range(ROUNDS):
+    bound_s = lower_bound_s(layout, base)
+    caught, late_s = _score(layout, base)
+    best, best_score, stale = base, (caught, WORTHWHILE * late_s), 0
+    for round_ in range(ROUNDS * bool(search.routes)):
         progress.report("Balancing the plan", round_, ROUNDS)
-        parties = search.improve()
-        if parties is None or stale == PATIENCE:
-            break
-        plan = with_parties(base, parties)
-        score, stale = _score(layout, plan), stale + 1
+        # Bold and modest targets in turn: each finds routes that the other needs.
+        plan = with_parties(base, search.improve(max(AMBITIONS[round_ % 3] * late_s, bound_s)))
+        score = _score(layout, plan)
+        stale = 0 if score[1] < 0.99 * late_s else stale + 1
+        late_s = min(late_s, score[1])
         if score < best_score:
-            best, best_score, stale = plan, (score[0], 0.995 * score[1]), 0
-    progress.report("Finding the lower bound")
-    return replace(
-        best, lower_bound_s=None if base.district.has_flood else lower_bound_s(layout, base)
-    )
+            best, best_score = plan, score
+        if stale == PATIENCE:
+            break
+    return replace(best, lower_bound_s=None if base.district.has_flood else bound_s)
 
 
 def _score(layout: Layout, plan: Plan) -> tuple[int, float]:
@@ -71,8 +73,13 @@ def _score(layout: Layout, plan: Plan) -> tuple[int, float]:
     times = people["arrive_s"].mask(
         people["status"] == UNFINISHED, scenario.simulation.time_limit_s
     )
-    late = times.quantile([0.95, 0.99, 0.999, 1]).mean()
+    late = times.quantile([0.99, 0.999, 1]).mean()
     return int((people["status"] == CAUGHT).sum()), float(np.nan_to_num(late))
+
+
+def _cost(time_s: Floats, longest_s: float) -> Floats:
+    cost: Floats = time_s + TOO_LONG * np.maximum(time_s - longest_s, 0)
+    return cost
 
 
 class _Search:
@@ -83,6 +90,7 @@ class _Search:
         self.capacity = np.minimum(
             network.destinations.table["capacity"].to_numpy(), base.district.people
         )
+        self.quickest_s = times_from(network.starts.table, base.costs)
         self.allowed = np.isfinite(base.start_times)
         self.allowed &= ~np.isfinite(shelter_flood_s(base.district, network))
         everyone = [
@@ -97,7 +105,6 @@ class _Search:
         ]
         self.unplaced = [party for party in everyone if not party.placed]
         self.routes = [self._route(party) for party in everyone if party.placed]
-        self.first_routes = len(self.routes)
         self.known = {
             (route.party.start, route.party.calls, route.party.path) for route in self.routes
         }
@@ -109,27 +116,15 @@ class _Search:
         self.watched = np.zeros(len(self.flows), bool)
         self.wait_s = base.scenario.people.delay_s
 
-    def improve(self) -> list[Party] | None:
-        """One round. None if no queue outlasts the longest walk."""
-        if not self.routes:
-            return None
+    def improve(self, target_s: float) -> list[Party]:
+        """One round: share the people out anew, and look for further routes."""
         uses, overhead_s = self._uses()
-        ends_s = np.where(
-            overhead_s > 0, overhead_s + (uses @ self.people + self.background) / self.flows, 0
-        )
+        queue_s = (uses @ self.people + self.background) / self.flows
+        self.watched |= (queue_s > SHORT_QUEUE * target_s) & (overhead_s + queue_s > 0.9 * target_s)
         time_s = np.array([route.time_s for route in self.routes])
-        walk_s = time_s[self.people > 0].max() + self.wait_s
-        if not self.watched.any() and ends_s.max() <= walk_s:
-            return None
-        target_s = AMBITION * ends_s.max()
-        self.watched |= ends_s > 0.9 * target_s
-        # A new route must leave even slow walkers time to finish with the rest.
-        longest_s = max(
-            time_s[: self.first_routes].max(), (target_s - 2 * self.wait_s) / self._slowness()
-        )
-        usable = (time_s <= longest_s) | (self.people > 0)
-        cost = self._cost(time_s, longest_s)
-        prices = self._solve(uses, overhead_s, target_s, cost, usable)
+        # A route must leave even slow walkers time to finish with the rest.
+        longest_s = (target_s - 2 * self.wait_s) / self._slowness()
+        prices = self._solve(uses, overhead_s, target_s, _cost(time_s, longest_s))
         parties = self._whole_parties()
         self._add_routes(*prices, longest_s)
         return parties
@@ -140,12 +135,6 @@ class _Search:
             if self.base.scenario.people.speed_sd or self.base.scenario.people.profiles
             else 1.1
         )
-
-    def _cost(self, time_s: Floats, longest_s: float) -> Floats:
-        cost: Floats = (
-            MEAN_TIME / self.demand.sum() * (time_s + 10 * np.maximum(time_s - longest_s, 0))
-        )
-        return cost
 
     def _column(self, name: str) -> Ints:
         values = [
@@ -196,7 +185,7 @@ class _Search:
         ), overhead_s
 
     def _solve(
-        self, uses: csr_array, overhead_s: Floats, target_s: float, cost: Floats, usable: Ints
+        self, uses: csr_array, overhead_s: Floats, target_s: float, cost: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Share the people out anew. Returns the prices of the sections, shelters and starts."""
         watched, routes = np.flatnonzero(self.watched), np.arange(len(self.routes))
@@ -213,7 +202,8 @@ class _Search:
         spare_s = target_s - overhead_s[watched] - self.background[watched] / self.flows[watched]
         scale = self.demand.sum()  # brings the costs to about 1, where the solver's tolerances suit
         result = linprog(
-            scale * np.concatenate([cost, np.full(len(watched), EACH_QUEUE), [1]]),
+            scale
+            * np.concatenate([MEAN_TIME / scale * cost, np.full(len(watched), EACH_QUEUE), [1]]),
             A_ub=block_array(
                 [
                     [seconds, -overruns, None],
@@ -224,14 +214,6 @@ class _Search:
             b_ub=np.concatenate([np.maximum(spare_s, 0), self.capacity, np.zeros(len(watched))]),
             A_eq=from_start,
             b_eq=self.demand,
-            bounds=np.column_stack(
-                [
-                    np.zeros(from_start.shape[1]),
-                    np.concatenate(
-                        [np.where(usable, np.inf, 0), np.full(len(watched) + 1, np.inf)]
-                    ),
-                ]
-            ),
         )
         if not result.success:
             raise RuntimeError(f"the balancing solver ended with: {result.message}")
@@ -262,13 +244,13 @@ class _Search:
         toll_s = np.bincount(arcs, tolls[section] * share, len(self.base.costs.arc_s))
         node = network.starts.table["node"].to_numpy()
         # Softer tolls find the shorter detours, which the full ones would step over.
-        for softness in (1.0, 0.1):
+        for softness in (1.0, 0.1, 0.01):
             ways = quickest_ways(
                 network, self.base.costs.pace, self.base.costs.arc_s + softness * toll_s
             )
-            total_s = np.where(self.allowed, ways.time_s[:, node].T + softness * shelter_s, np.inf)
-            too_far = longest_s * self.base.scenario.people.speed < ways.length_m[:, node].T
-            total_s[too_far] = np.inf
+            total_s = np.where(self.allowed, ways.time_s[:, node].T + shelter_s, np.inf)
+            walk_s = ways.length_m[:, node].T / self.base.scenario.people.speed
+            total_s += TOO_LONG * np.maximum(np.maximum(walk_s, self.quickest_s) - longest_s, 0)
             for start in np.flatnonzero(
                 (total_s.min(axis=1) < start_s - 1) & (self.demand > 0)
             ).tolist():
