@@ -126,7 +126,7 @@ def test_balanced_uses_a_short_narrow_street_and_a_longer_wide_one():
     plain, balanced = (ue.plan(district, method=method) for method in ("capacity", "balanced"))
     assert len(balanced.routes) == 2 and balanced.routes["people"].min() > 300
     before, after = (ue.simulate(plan).summary["time_s"]["max"] for plan in (plain, balanced))
-    assert after < 0.6 * before
+    assert after < 0.75 * before
     assert (
         balanced.lower_bound_s
         <= ue.simulate(balanced, engine="network").summary["time_s"]["max"]

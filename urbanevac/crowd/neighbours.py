@@ -24,6 +24,7 @@ from urbanevac.crowd.simd import (
 from urbanevac.crowd.state import INTENT
 from urbanevac.kernels import (
     FAR,
+    HALF,
     ONE,
     TINY,
     ZERO,
@@ -245,17 +246,21 @@ def _is_within(shortlist: Record, first: int, found: int, limit: Real) -> Lanes:
 
 @inline
 def _size_up(model: Model, walkers: Records, first: int, block: Record) -> None:
-    """People who meet turn their shoulders, and the longer they are stuck the closer they pass."""
+    """People who meet or cross turn their shoulders, the more so the longer they are stuck."""
     way_x, way_y, radius, blocked_s = read_fields(walkers, first, INTENT)
     for rank in range(block.depth):
         their_x, their_y, their_radius, their_blocked_s = gather_fields(
             walkers, block.other, rank, INTENT
         )
         lengths = (way_x * way_x + way_y * way_y) * (their_x * their_x + their_y * their_y)
-        opposed = clamp(
-            f32(-1.5) * (way_x * their_x + way_y * their_y) / sqrt(lengths + TINY), ZERO, ONE
+        alike = (way_x * their_x + way_y * their_y) / sqrt(lengths + TINY)
+        opposed, crossing = (
+            clamp(f32(-1.5) * alike, ZERO, ONE),
+            clamp(f32(1.4) - f32(2) * alike, ZERO, ONE),
         )
-        both_s = min(blocked_s, their_blocked_s)
-        given_up = model.shoulder_turn + model.squeeze * both_s / (both_s + PATIENCE_S)
-        store(block.contact, rank * LANES, (radius + their_radius) * (ONE - opposed * given_up))
+        both_s, either_s = min(blocked_s, their_blocked_s), max(blocked_s, their_blocked_s)
+        head_on = opposed * both_s / (both_s + PATIENCE_S)
+        sideways = HALF * crossing * either_s / (either_s + PATIENCE_S)
+        given_up = model.shoulder_turn * crossing + model.squeeze * max(head_on, sideways)
+        store(block.contact, rank * LANES, (radius + their_radius) * (ONE - given_up))
         store(block.opposed, rank * LANES, opposed)

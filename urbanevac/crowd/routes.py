@@ -11,8 +11,10 @@ from urbanevac.kernels import (
     ONE,
     TINY,
     ZERO,
+    Real,
     Record,
     Records,
+    clamp,
     f32,
     helper,
     hypot,
@@ -21,6 +23,7 @@ from urbanevac.kernels import (
     layout,
 )
 
+FORK_NOTICED_M = f32(80)
 MEMORY_WORDS = 128  # a searcher remembers edges by a bit each, and may mistake one for another
 
 # One way along an edge, from (x, y) in the direction u. Lanes lie within `spread` of the centre
@@ -30,8 +33,19 @@ ARC = layout(
     level=i32, tail=i32, head=i32, edge=i32, channel=i32, is_open=np.bool_,
 )  # fmt: skip
 # A public node is on a street or is a hub of open ground; the rest only lead to doors. At a
-# gateway, a street leaves open ground.
-NODE = layout(x=f32, y=f32, levels=i32, area=i32, is_public=np.bool_, is_gateway=np.bool_)
+# gateway, a street leaves open ground. At a fork, the plan sends people different ways,
+# and `onward` is the direction midway between them.
+NODE = layout(
+    x=f32,
+    y=f32,
+    levels=i32,
+    area=i32,
+    is_public=np.bool_,
+    is_gateway=np.bool_,
+    is_fork=np.bool_,
+    onward_x=f32,
+    onward_y=f32,
+)
 GOAL_SIDE = layout(x=f32, y=f32, dx=f32, dy=f32)
 
 
@@ -84,6 +98,25 @@ def choose_next_arc(routes: Routes, walker: Record, person: Record) -> None:
             person.cursor += 1
             following = routes.planned[person.cursor]
         person.next_arc = arc_between(routes, node, following)
+
+
+@helper
+def side_of_next_fork(routes: Routes, person: Record) -> Real:
+    """From -1 to 1: how far to the left a person's branch lies at a fork shortly ahead, or 0."""
+    arc = routes.arcs[person.arc]
+    node, ahead_m = routes.nodes[arc.head], ZERO
+    cursor = person.cursor
+    while person.next_arc >= 0 and cursor > 0 and ahead_m < FORK_NOTICED_M:
+        following = routes.nodes[routes.planned[cursor]]
+        dx, dy = following.x - node.x, following.y - node.y
+        length = hypot(dx, dy) + TINY
+        if node.is_fork:
+            # Against the mean of all who pass, so that going straight on is a side too.
+            return clamp(f32(4) * (node.onward_x * dy - node.onward_y * dx) / length, -ONE, ONE)
+        if routes.onward[person.goal, routes.planned[cursor]] < 0:
+            break
+        node, ahead_m, cursor = following, ahead_m + length, cursor + 1
+    return ZERO
 
 
 @inline

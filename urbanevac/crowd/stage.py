@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from urbanevac.arrays import Floats, Ints, norm, offsets
@@ -11,9 +12,10 @@ from urbanevac.crowd.routes import ARC, GOAL_SIDE, NODE, Routes
 from urbanevac.gis.geometry import rings_of, split_at_vertices
 from urbanevac.kernels import FAR, Records, records
 from urbanevac.routing.graph import Kind
-from urbanevac.routing.plan import Plan
+from urbanevac.routing.plan import Plan, arcs_walked
 
 KERB_M = 0.35  # between the outermost lane and the edge of the street
+SMALLEST_BRANCH = 50  # people
 GOAL_CLEARANCE_M = 0.2
 
 
@@ -43,6 +45,8 @@ def build_stage(plan: Plan) -> Stage:
     )
     is_gateway = np.isin(np.arange(len(xy)), arcs["tail"][leaves])
 
+    onward = _forks(plan, arcs)
+
     # The lowest level that meets each goal's first entry.
     entry = [own[0] if len(own) else 0 for own in network.destinations.entries]
     goal_level = np.log2(np.maximum(node_levels & -node_levels, 1)[entry]).astype(np.int32)
@@ -63,6 +67,9 @@ def build_stage(plan: Plan) -> Stage:
             area=network.area,
             is_public=network.is_public,
             is_gateway=is_gateway,
+            is_fork=onward.any(axis=1),
+            onward_x=onward[:, 0],
+            onward_y=onward[:, 1],
         ),
         first_arc=network.adjacency.indptr.astype(np.int32),
         arcs=arcs,
@@ -76,6 +83,23 @@ def build_stage(plan: Plan) -> Stage:
         visited=np.zeros((0, 0), np.uint32),
     )
     return Stage(plan, floor, corner, levels, routes)
+
+
+def _forks(plan: Plan, arcs: Records) -> Floats:
+    """Per node, the direction midway between the branches of a crowd that splits there, or zero."""
+    party, arc = arcs_walked(plan.network, plan.path_nodes, plan.path_offsets)
+    turns = party[1:] == party[:-1]
+    people = pd.Series(plan.parties["people"].to_numpy()[party[1:][turns]])
+    flows = people.groupby([arc[:-1][turns], arc[1:][turns]]).sum()
+    branches = flows[flows >= SMALLEST_BRANCH].index.to_frame(index=False, name=["before", "after"])
+    branches = branches[branches["before"].duplicated(keep=False)].drop_duplicates("after")
+    after, onward = arcs[branches["after"].to_numpy(int)], np.zeros((len(plan.network.xy), 2))
+    np.add.at(onward, after["tail"], np.column_stack([after["ux"], after["uy"]]))
+    # Where the branches part in opposite directions, midway is straight on.
+    before = arcs[branches["before"].to_numpy(int)]
+    onward[before["head"]] += 0.2 * np.column_stack([before["ux"], before["uy"]])
+    directions: Floats = onward / np.maximum(norm(onward), 1e-9)[:, None]
+    return directions
 
 
 def _arcs(plan: Plan, xy: Floats, levels: Ints) -> Records:

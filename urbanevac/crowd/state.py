@@ -56,6 +56,7 @@ PERSON = layout(
     next_arc=i32,  # -1 on the last
     lane=f32,  # across the street, from -1 on the right to 1 on the left
     usual_lane=f32,
+    side=f32,  # on which their branch lies at a fork ahead, or 0
     is_falling_in=np.bool_,  # their lane has proved blocked
     hindered=f32,  # how much the crowd has slowed them of late, from 0 to 1
 )

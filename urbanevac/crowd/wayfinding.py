@@ -8,7 +8,14 @@ always in plain sight, and from an arc's end the next arc always is, so nobody f
 import numpy as np
 
 from urbanevac.crowd.floor import Floor, in_sight
-from urbanevac.crowd.routes import Counts, Routes, choose_next_arc, head_for, throw_dice
+from urbanevac.crowd.routes import (
+    Counts,
+    Routes,
+    choose_next_arc,
+    head_for,
+    side_of_next_fork,
+    throw_dice,
+)
 from urbanevac.kernels import (
     FAR,
     HALF,
@@ -64,6 +71,7 @@ def review(
             walker.level, walker.clearance = arc.level, ZERO
         person.arc, person.is_falling_in = person.next_arc, False
         choose_next_arc(routes, walker, person)
+        person.side = side_of_next_fork(routes, person)
 
     arc = routes.arcs[person.arc]
     walker.speed = person.speed * arc.pace
@@ -74,6 +82,9 @@ def review(
         # People stay where the crowd has put them, which is how lanes form.
         drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
         person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
+        # They get to their side before a fork, or its two crowds would have to cross in it.
+        if person.side * (person.lane - f32(0.2) * person.side) < 0:
+            person.lane = person.side * (f32(0.2) + f32(0.8) * abs(person.usual_lane))
     if person.is_searching or not _aim_at_goal(floor, routes, walker, person):
         if person.next_arc < 0 and _place(arc, walker)[0] > arc.length - TURN_LEAD_M:
             _fall_in(person)  # their lane has missed the goal, which the node cannot
@@ -164,7 +175,8 @@ def _gate(routes: Routes, walker: Record, person: Record) -> tuple[Real, Real]:
     if abs(sine) < HALF:
         return _point(arc, arc.length, lane * min(arc.spread, after.spread))
     # Where the two lanes meet.
-    beyond = lane * (arc.spread * cosine - after.spread) / sine
+    next_lane = person.usual_lane if person.side != 0 and not person.is_falling_in else lane
+    beyond = (lane * arc.spread * cosine - next_lane * after.spread) / sine
     limit = max(arc.spread, after.spread)
     return _point(arc, arc.length + clamp(beyond, -limit, limit), lane * arc.spread)
 
