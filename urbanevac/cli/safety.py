@@ -1,1 +1,124 @@
 """The crowd-safety commands: stampede, corridor and pillars."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from urbanevac.cli.options import Shared, Source, command, option
+from urbanevac.cli.terminal import say, show_table
+from urbanevac.errors import InputError
+from urbanevac.wording import duration
+
+PASSAGES_SHOWN = 12
+
+
+@command(hiding="engine trajectories")
+def stampede(
+    shared: Shared,
+    source: Source = None,
+    at: Annotated[
+        str | None, option("Where someone falls; by default the worst place.", metavar="X,Y")
+    ] = None,
+    hot_spot: Annotated[
+        int | None, option("Study this jam of the run, from 1, instead of a plaza.", metavar="N")
+    ] = None,
+) -> None:
+    """Find where a fall in a crowd would do most harm, and what lessens it."""
+    from urbanevac.studies.stampede import study
+
+    point = None if at is None else _point(at)
+    district = shared.load(source)
+    folder = shared.folder(district.scenario.name, "-stampede")
+    with shared.repeats(folder) as repeats:
+        result = study.stampede(
+            district, at=point, hot_spot=hot_spot, runs=shared.runs, executor=repeats
+        )
+        shared.publish(result, folder, _show_stampede)
+
+
+@command(hiding="engine trajectories")
+def corridor(
+    shared: Shared,
+    source: Source = None,
+    width: Annotated[float | None, option("Of the corridor, in metres.")] = None,
+    length: Annotated[float | None, option("Of the corridor, in metres; 100 by default.")] = None,
+) -> None:
+    """Give the safe two-way flow of a corridor, or check a district's channels and streets."""
+    from urbanevac.studies.corridor import study
+
+    has_layers = source or shared.place or shared.roads or shared.plazas or shared.channels
+    district = shared.load(source) if has_layers else None
+    folder = (
+        shared.folder(district.scenario.name, "-corridor")
+        if district
+        else shared.folder("corridor")
+    )
+    with shared.repeats(folder) as repeats:
+        result = study.corridor(
+            district,
+            width=width,
+            length=length,
+            runs=shared.runs,
+            settings=None if district else shared.changes(),
+            executor=repeats,
+        )
+        shared.publish(result, folder, _show_corridor)
+
+
+def _point(text: str) -> tuple[float, float]:
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--at {text}", "this is not a point", "Write it as --at 1.4,6.2."
+        ) from None
+    return x, y
+
+
+def _interval(ends: list[float] | None) -> str:
+    return f" (95 % interval {ends[0]:.1f} to {ends[1]:.1f})" if ends else ""
+
+
+def _show_stampede(summary: dict[str, Any]) -> None:
+    people, toll, (x, y) = summary["people"], summary["casualties"], summary["at"]
+    worst = ", the worst place found," if summary["worst_places"] else ""
+    say(
+        f"{summary['place']}: a fall at {x:.1f}, {y:.1f}{worst} leaves {toll['mean']:.1f} of "
+        f"{people['total']:,} people on the ground{_interval(toll['ci95'])}.",
+        "bold",
+    )
+    if people["trapped"]:
+        say(f"{people['trapped']:.2f} more, on average, stand with no way out.", "bold red")
+
+
+def _show_corridor(summary: dict[str, Any]) -> None:
+    from urbanevac.studies.corridor.result import WHY_DESIGN
+
+    flow = summary["safe_flow"]
+    say(
+        f"Admit at most {flow['design']:.1f} people a second, both ends together, to "
+        f"{summary['passage'] or 'a corridor'} ({summary['width']:g} m wide): the design flow.",
+        "bold",
+    )
+    say(f"Model: {flow['model']:.1f}. Published line: {flow['published']:.1f}. {WHY_DESIGN}")
+    passages = summary["channels"] + summary["streets"]
+    overloaded = [
+        one for one in passages if one["needed_width"] > one["width"] and one["longest_queue"]
+    ]
+    overloaded.sort(key=lambda one: -one["load"])
+    if overloaded:
+        say(f"Overloaded passages: {len(overloaded):,}.", "bold red")
+        show_table(
+            ["Passage", "Width, m", "Peak, /s", "Design, /s", "Widen to, m", "Or metered wait"],
+            (
+                [
+                    one["name"] or one["id"],
+                    *(f"{one[key]:.1f}" for key in ("width", "peak_flow")),
+                    f"{one['safe_flow']['design']:.1f}",
+                    one["needed_width"],
+                    duration(one["longest_wait_s"]),
+                ]
+                for one in overloaded[:PASSAGES_SHOWN]
+            ),
+        )
+    elif passages:
+        say("No channel or street is asked to carry more than its design flow.")

@@ -1,0 +1,1 @@
+"""The Bayesian-Nash automaton of Liao et al. (2019)."""

@@ -1,0 +1,85 @@
+"""One run of the corridor model, its measures, and the search for the safe flow."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from urbanevac.behaviour.people import stream
+from urbanevac.caveats import DANGEROUS_DENSITY
+from urbanevac.kernels import records
+from urbanevac.studies.corridor.automaton import stepping
+from urbanevac.studies.corridor.automaton.stepping import CELL_M, STEP_S, Tunnel
+
+FAVOURED = {
+    "none": (),
+    "forward": (stepping.AHEAD_LEFT, stepping.AHEAD, stepping.AHEAD_RIGHT),
+    "right": (stepping.AHEAD, stepping.AHEAD_RIGHT, stepping.RIGHT),
+}
+FIRST_GUESS = (1.6, 2.2)  # people/s for each row; the search widens it as needed
+FLOW_TOLERANCE = 0.004
+
+
+class Setup(NamedTuple):
+    rows: int
+    columns: int
+    fed_s: float
+    preference: str = "none"
+    weight: float = 1.0
+    seed: int = 0
+    run: int = 0
+
+
+def cells_in(metres: float) -> int:
+    return max(int(metres / CELL_M + 0.5), 1)
+
+
+def simulate(setup: Setup, flow: float, drain_s: float = 0.0) -> Tunnel:
+    """Feed `flow` people a second, then none for `drain_s`. `walkers` are those left inside."""
+    fed_steps = round(setup.fed_s / STEP_S)
+    tunnel = Tunnel(
+        cells=records((setup.rows, setup.columns + 2), stepping.CELL),
+        walkers=records(int(flow * fed_steps * STEP_S) + 4, stepping.WALKER),
+        log=records(fed_steps + round(drain_s / STEP_S), stepping.STEP),
+        favoured=np.isin(np.arange(6), FAVOURED[setup.preference]).astype(float),
+    )
+    seed = int(stream(setup.seed, f"corridor {setup.run}").integers(2**32))
+    inside = stepping.play(tunnel, float(flow), fed_steps, float(setup.weight), seed)
+    return tunnel._replace(walkers=tunnel.walkers[:inside])
+
+
+def measures(setup: Setup, tunnel: Tunnel) -> dict[str, float]:
+    """Speeds in m/s and densities in people/m², as means over the steps with inflow."""
+    log = tunnel.log[: round(setup.fed_s / STEP_S)]
+    log = log[log["people"] > 0]
+    people, area = log["people"], CELL_M**2
+    share = (log["moves"] / people[:, None]).mean(axis=0) * CELL_M / STEP_S
+    ahead, diagonal = (
+        share[stepping.AHEAD],
+        share[[stepping.AHEAD_LEFT, stepping.AHEAD_RIGHT]].sum(),
+    )
+    sideways = share[[stepping.LEFT, stepping.RIGHT]].sum()
+    return {
+        "progress_speed": float(ahead + diagonal),
+        "projected_speed": float(ahead + diagonal / np.sqrt(2)),
+        "path_speed": float(ahead + diagonal * np.sqrt(2) + sideways),
+        "all_cell_density": float(people.mean() / (area * setup.rows * setup.columns)),
+        "occupied_density": float(np.mean(people / log["occupied"]) / area),
+        "experienced_density": float(np.mean(log["crowding"] / people) / area),
+    }
+
+
+def safe_flow(setup: Setup) -> float:
+    """The people a second, both ways together, at which occupied cells hold 4 people/m²."""
+
+    @cache
+    def excess(flow: float) -> float:
+        return measures(setup, simulate(setup, flow))["occupied_density"] - DANGEROUS_DENSITY
+
+    low, high = (setup.rows * guess for guess in FIRST_GUESS)
+    while excess(low) > 0:
+        low, high = low / 1.5, low
+    while excess(high) < 0:
+        low, high = high, high * 1.5
+    return float(brentq(excess, low, high, rtol=FLOW_TOLERANCE))

@@ -1,0 +1,1 @@
+"""The floor-field automaton of Yi, Pan and Chen (2020)."""
