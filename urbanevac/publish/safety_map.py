@@ -59,12 +59,12 @@ class SafetyMap:
         *,
         key: Sequence[tuple[str, str]] = (),
         one_of: bool = False,
+        is_on: bool = True,
     ) -> None:
-        """A layer in the panel, with a `key` of colours and words. Of `one_of`, the first is on."""
+        """A layer in the panel, with a `key` of colours and words."""
         if not self._groups or self._groups[-1]["title"] != group:
             self._groups.append({"title": group, "oneOf": one_of, "choices": []})
         choices = self._groups[-1]["choices"]
-        is_on = not (one_of and choices)
         choices.append({"id": label, "label": label, "marks": marks, "key": key, "on": is_on})
 
     def finished(self) -> OfflineMap:

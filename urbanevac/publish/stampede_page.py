@@ -51,15 +51,19 @@ def _map(study: StampedeStudy) -> OfflineMap:
     drawing = SafetyMap(study.district, shapely.buffer(venue.outline, 1))
     if study.harm is not None:
         _add_harm(drawing, study.harm)
-    # The end of the chaos comes first, so that it is what the map opens on.
-    for snapshot in [study.snapshots[-2], *study.snapshots[:-2], study.snapshots[-1]]:
+    end_of_chaos = study.snapshots[-2]
+    for snapshot in study.snapshots:
         marks = [
             drawing.discs(snapshot.standing[snapshot.strategy == strategy], colour, BODY_RADIUS_M)
             for strategy, (colour, _) in enumerate(STRATEGY_KEY)
         ]
         marks.append(drawing.discs(snapshot.fallen, ALARM, 1.3 * BODY_RADIUS_M))
         label = f"At {snapshot.time_s:.1f} s: {snapshot.down} down"
-        drawing.add("Show", label, marks, key=[*STRATEGY_KEY, (ALARM, "Fallen")], one_of=True)
+        key, is_on = (
+            [*STRATEGY_KEY, (ALARM, "Fallen")],
+            study.harm is None and snapshot is end_of_chaos,
+        )
+        drawing.add("Show", label, marks, key=key, one_of=True, is_on=is_on)
     floor = [
         drawing.lines(np.array([venue.outline], object), INK, 1),
         drawing.lines(venue.openings.geometry.to_numpy(), SAFE, 7),
@@ -72,15 +76,17 @@ def _map(study: StampedeStudy) -> OfflineMap:
 
 
 def _add_harm(drawing: SafetyMap, harm: GeoDataFrame) -> None:
-    step = max(np.ceil(harm["casualties"].max() / len(HEAT)), 1)
+    # Each class is twice the last, because harm falls steeply away from the exits.
+    top = 2 ** max(np.ceil(np.log2(max(harm["casualties"].max(), 1))), len(HEAT) - 1)
+    limits = [0, *(top / 2 ** np.arange(len(HEAT))[::-1])]
     marks, key = [], []
     for rank, colour in enumerate(HEAT):
-        own = harm[np.minimum(harm["casualties"] // step, len(HEAT) - 1) == rank]
+        own = harm[np.searchsorted(limits[1:], harm["casualties"]) == rank]
         cards = [
             [f"A fall at {x:.1f}, {y:.1f}", f"{toll:.1f} casualties on average"]
             for x, y, toll in own[["x", "y", "casualties"]].to_numpy()
         ]
         keys = {"keys": [f"place {row}" for row in own.index]}
         marks.append(drawing.areas(own.geometry.to_numpy(), colour, cards) | keys)
-        key.append((colour, f"{rank * step:g} to {(rank + 1) * step:g} casualties"))
+        key.append((colour, f"{limits[rank]:g} to {limits[rank + 1]:g} casualties"))
     drawing.add("Show", "Harm of a fall there", marks, key=key, one_of=True)

@@ -43,7 +43,7 @@ class Corridor(Section):
         "none", "Which moves the model's walkers favour."
     )
     preference_weight: float = setting(1.2, "ω: how much they favour them.", gt=0, le=10)
-    peak_s: float = setting(900, "How long the model is fed (Liao et al.'s peak).", ge=30, le=7200)
+    duration_s: float = setting(3600, "How long the model is fed (Liao et al.).", ge=30, le=7200)
 
 
 class Pillars(Section):
@@ -59,7 +59,7 @@ class Pillars(Section):
         2, "Widest gap between exit and pillar. Jiang et al. found little effect beyond.", gt=0
     )
     population: int = setting(21, "Layouts in each generation.", ge=3, le=1001)
-    generations: int = setting(12, "How many are bred after the first.", ge=0, le=1000)
+    generations: int = setting(20, "How many are bred after the first.", ge=0, le=1000)
     selection: Literal["tournament", "roulette"] = setting(
         "tournament", "How parents are drawn. Roulette needs more generations."
     )

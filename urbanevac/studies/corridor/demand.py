@@ -5,7 +5,6 @@ crowd would not show it: no more than a passage's capacity ever gets through.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +13,25 @@ from geopandas import GeoDataFrame
 from shapely import Geometry
 
 from urbanevac import progress
-from urbanevac.arrays import Floats, Ints, cross, rank_in_group
+from urbanevac.arrays import Flags, Floats, Ints, cross, rank_in_group
 from urbanevac.behaviour.people import draw_people
 from urbanevac.gis.geometry import segments
-from urbanevac.hot_spots import PEAK_FLOW_S
+from urbanevac.hot_spots import NAME_RANGE_M, PEAK_FLOW_S
 from urbanevac.routing.graph import Kind
 from urbanevac.routing.plan import Plan
 
 SHY_M = 0.3  # of a passage's width that nobody walks on
 COLUMNS = [
-    *("id", "name", "is_channel", "width", "people", "counterflow_share", "peak_flow"),
+    *(
+        "id",
+        "name",
+        "is_channel",
+        "width",
+        "width_inferred",
+        "people",
+        "counterflow_share",
+        "peak_flow",
+    ),
     *("design", "needed_width", "longest_queue", "longest_wait_s", "geometry"),
 ]
 
@@ -40,7 +48,8 @@ def passages(plan: Plan) -> GeoDataFrame:
     """
     progress.report("Counting who passes where")
     walks, per_metre = _Walks(plan), plan.scenario.corridor.design_flow
-    rows = []
+    rows, district = [], plan.district
+    is_guess = np.append(district.roads["width_inferred"], district.channels["width_inferred"])
     for way, line, steps, is_forward in (*_channels(plan, walks), *_streets(plan, walks)):
         own = plan.network.streets.ways.iloc[way]
         times, design = walks.passing_times(steps), design_flow(own["width"], per_metre)
@@ -50,12 +59,21 @@ def passages(plan: Plan) -> GeoDataFrame:
         if own["channel"] or counterflow or peak > design:
             wait_s = metered_wait_s(times, design) if design and peak > design else 0.0
             needed = np.ceil(10 * (peak / per_metre + SHY_M) - 1e-9) / 10
-            facts = (own["id"], own["name"], own["channel"], own["width"], len(times), counterflow)
-            rows.append((*facts, peak, design, needed, round(wait_s * design), wait_s, line))
+            facts = (own["id"], own["name"], own["channel"], own["width"], is_guess[way])
+            demand = (len(times), counterflow, peak, design, needed)
+            rows.append((*facts, *demand, round(wait_s * design), wait_s, line))
     table = GeoDataFrame(rows, columns=COLUMNS, crs=plan.district.crs)
     table = table.astype({"is_channel": bool, "name": "str", "peak_flow": float, "design": float})
+    table["name"] = table["name"].fillna(_by_landmark(table, district.roads))
     table["load"] = (table["peak_flow"] / table["design"]).fillna(0)
     return table.sort_values("load", ascending=False, kind="stable", ignore_index=True)
+
+
+def _by_landmark(table: GeoDataFrame, roads: GeoDataFrame) -> pd.Series:
+    """Names for paths that have none, where a named road is near."""
+    named = roads[roads["name"].notna()]
+    row, road = named.sindex.nearest(table.geometry, max_distance=NAME_RANGE_M, return_all=False)
+    return pd.Series("Way by " + named["name"].array[road], row)
 
 
 def peak_flow(times: Floats) -> float:
@@ -110,7 +128,9 @@ def _departures(plan: Plan) -> tuple[Floats, Floats]:
     return depart_s.sort_index().to_numpy(), scenario.people.speed / people["speed"].to_numpy()
 
 
-Passage = tuple[int, Geometry, Ints, Any]  # its way, its line, the steps on it and which go forward
+Passage = tuple[
+    int, Geometry, Ints, Flags
+]  # its way, its line, the steps on it and which go forward
 
 
 def _channels(plan: Plan, walks: _Walks) -> Iterator[Passage]:

@@ -14,6 +14,7 @@ from urbanevac.caveats import DANGEROUS_DENSITY
 from urbanevac.evacuation import as_records
 from urbanevac.gis.crs import crs_name
 from urbanevac.gis.district import District
+from urbanevac.gis.notes import about
 from urbanevac.hot_spots import PEAK_FLOW_S
 from urbanevac.kernels import Records
 from urbanevac.result import SUMMARY_FORMAT, Result
@@ -115,7 +116,7 @@ class CorridorStudy(Result):
             f"less {SHY_M} m. That is just under the peak of one-way flow on level ground: allow "
             "less for steps, luggage or a crowd that meets head-on.",
             f"The model's flow is that at which occupied cells hold {DANGEROUS_DENSITY:g} "
-            f"people/m² on average over {duration(settings.peak_s)}, with half entering at each "
+            f"people/m² on average over {duration(settings.duration_s)}, with half entering at each "
             f"end and {'no preference' if settings.preference == 'none' else preference}. Its "
             f"corridor is {cells_in(self.width)} cells of {CELL_M} m wide.",
         ]
@@ -123,13 +124,19 @@ class CorridorStudy(Result):
             notes.append(
                 f"Demand is the most who would arrive in any {PEAK_FLOW_S:g} s on the "
                 f"{self.scenario.plan.method} plan, with their own wait and speed, if no jam held "
-                "them up before. Behind a bottleneck it errs high."
+                "them up before. Behind a bottleneck it errs high, as it does for a path beside "
+                "other open ground, because only the way's own width is counted."
             )
             notes += self.district.notes.assumptions
         return notes
 
     def _warnings(self) -> list[str]:
         notes = list(self.district.notes.warnings) if self.district else []
+        if self.passages is not None:
+            guessed = self.passages.query("width_inferred and load > 1")["id"].unique()
+            if len(guessed):
+                what = "overloaded ways have a guessed width; measure them first"
+                notes.append(about("roads and channels", list(guessed), what))
         if not LINE_WIDTHS_M[0] <= self.width <= LINE_WIDTHS_M[-1]:
             notes.append(
                 f"The published line was fitted from {LINE_WIDTHS_M[0]} to {LINE_WIDTHS_M[-1]} m. "

@@ -28,7 +28,7 @@ from urbanevac.studies.repeats import Measures, Repeats
 
 RUNS = 3
 USUAL_LENGTH_M = 100.0  # the paper's, for its line
-WIDEST_M, LONGEST_M = 200.0, 2000.0
+WIDEST_M, LONGEST_M = 100.0, 1000.0
 FLOW_SHARES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of the safe flow, for the chart of density
 
 
@@ -66,7 +66,7 @@ def corridor(
     main = Setup(
         cells_in(min(width, WIDEST_M)),
         cells_in(length),
-        own.peak_s,
+        own.duration_s,
         own.preference,
         own.preference_weight,
         scenario.seed,
@@ -99,7 +99,7 @@ def corridor(
         by_width=pd.Series({metres: safe[by_width[metres]] for metres in LINE_WIDTHS_M}),
         by_preference={kind: safe[setup] for kind, setup in preferring.items()},
         by_flow=pd.DataFrame(curve).assign(flow=flows),
-        snapshot=simulate(main, safe[main]).walkers,
+        snapshot=simulate(main._replace(fed_s=2 * length), safe[main]).walkers,
         passages=table,
     )
 

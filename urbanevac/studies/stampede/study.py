@@ -5,12 +5,14 @@ from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 
 from urbanevac import pipeline, progress
 from urbanevac.arrays import Ints, least_per_group, norm
 from urbanevac.errors import InputError
 from urbanevac.gis.district import District
+from urbanevac.gis.geometry import polygonal
 from urbanevac.studies.repeats import Repeats
 from urbanevac.studies.stampede.automaton import state
 from urbanevac.studies.stampede.automaton.state import CELL_M, NONE, STEP_S
@@ -121,7 +123,7 @@ def _harm_map(
     """Squares of floor with the mean `casualties` of a fall at their middle, worst first."""
     raster = runner.venue.raster
     side = 3 if len(raster.floor) <= SMALL_FLOOR_CELLS else 5
-    cells = _fullest_places(runner, case, side)
+    cells, middles = _fullest_places(runner, case, side)
     # Other runs than the headline's, which picking the worst place would otherwise inflate.
     numbers = range(runs, runs + max(round(MAP_RUNS_SHARE * runs), 2))
     cases = [case._replace(cell=cell) for cell in cells.tolist()]
@@ -129,12 +131,14 @@ def _harm_map(
     x, y = raster.xy(cells).round(2).T
     means = [round(toll["casualties"].mean(), 2) for toll in tolls]
     table = {"cell": cells, "x": x, "y": y, "casualties": means}
-    harm = GeoDataFrame(table, geometry=raster.squares(cells, side), crs=district.crs)
+    squares = shapely.intersection(raster.squares(middles, side), runner.venue.outline)
+    harm = GeoDataFrame(table, geometry=[polygonal(one) for one in squares], crs=district.crs)
     return harm.sort_values("casualties", ascending=False, kind="stable", ignore_index=True)
 
 
-def _fullest_places(runner: Runner, case: Case, side: int) -> Ints:
-    """The middle cells of the squares that hold most people at the time of the fall and after."""
+def _fullest_places(runner: Runner, case: Case, side: int) -> tuple[Ints, Ints]:
+    """The squares that hold most people at and after the fall: a floor cell in each, as central
+    as can be, and its very middle."""
     raster = runner.venue.raster
     seen = np.zeros(raster.kind.size)
     for run in range(3):
@@ -143,9 +147,12 @@ def _fullest_places(runner: Runner, case: Case, side: int) -> Ints:
     place = np.column_stack(np.divmod(raster.floor, raster.kind.shape[1]))
     squares, within = np.divmod(place - place.min(axis=0), side)
     square = np.unique(squares, axis=0, return_inverse=True)[1]
-    middles = raster.floor[least_per_group(square, norm(within - side // 2))]
-    fullest = np.argsort(-np.bincount(square, seen[raster.floor]), kind="stable")
-    return middles[fullest[:MOST_PLACES]]
+    central = least_per_group(square, norm(within - side // 2))
+    fullest = central[np.argsort(-np.bincount(square, seen[raster.floor]), kind="stable")][
+        :MOST_PLACES
+    ]
+    cells = raster.floor[fullest]
+    return cells, cells - (within[fullest] - side // 2) @ (raster.kind.shape[1], 1)
 
 
 def _snapshots(runner: Runner, case: Case, run: int) -> list[Snapshot]:

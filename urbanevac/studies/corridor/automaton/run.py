@@ -4,7 +4,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from urbanevac.behaviour.people import stream
 from urbanevac.caveats import DANGEROUS_DENSITY
@@ -17,8 +16,8 @@ FAVOURED = {
     "forward": (stepping.AHEAD_LEFT, stepping.AHEAD, stepping.AHEAD_RIGHT),
     "right": (stepping.AHEAD, stepping.AHEAD_RIGHT, stepping.RIGHT),
 }
-FIRST_GUESS = (1.6, 2.2)  # people/s for each row; the search widens it as needed
-FLOW_TOLERANCE = 0.004
+FIRST_GUESS = 2.0  # people/s for each row
+STRIDE = 1.08  # of the search; density is as good as linear in flow over one
 
 
 class Setup(NamedTuple):
@@ -73,13 +72,16 @@ def measures(setup: Setup, tunnel: Tunnel) -> dict[str, float]:
 def safe_flow(setup: Setup) -> float:
     """The people a second, both ways together, at which occupied cells hold 4 people/m²."""
 
-    @cache
-    def excess(flow: float) -> float:
-        return measures(setup, simulate(setup, flow))["occupied_density"] - DANGEROUS_DENSITY
+    def flow(rung: int) -> float:
+        return FIRST_GUESS * setup.rows * STRIDE**rung
 
-    low, high = (setup.rows * guess for guess in FIRST_GUESS)
-    while excess(low) > 0:
-        low, high = low / 1.5, low
-    while excess(high) < 0:
-        low, high = high, high * 1.5
-    return float(brentq(excess, low, high, rtol=FLOW_TOLERANCE))
+    @cache
+    def excess(rung: int) -> float:
+        return measures(setup, simulate(setup, flow(rung)))["occupied_density"] - DANGEROUS_DENSITY
+
+    rung = 0
+    while excess(rung) > 0:
+        rung -= 1
+    while excess(rung + 1) < 0:
+        rung += 1
+    return float(np.interp(0, [excess(rung), excess(rung + 1)], [flow(rung), flow(rung + 1)]))

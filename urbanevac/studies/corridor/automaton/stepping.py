@@ -91,10 +91,10 @@ def survey(cells: Records, walkers: Records, noted: Record) -> None:
                 cell.odds_squared += ODDS[option] ** 2
 
 
-@kernel
+@inline
 def expected_comfort(cell: Record, option: int) -> float:
     """ξ of a surveyed cell, for someone who would reach it by this option."""
-    none = cell.nobody / (1 - BELIEF[option])
+    none = cell.nobody * (1 + ODDS[option])
     odds, squares = cell.odds - ODDS[option], cell.odds_squared - ODDS[option] ** 2
     one, two = none * odds, none * (odds**2 - squares) / 2
     return float(none + one + COMFORT_OF_THREE * two + COMFORT_OF_MORE * (1 - none - one - two))
@@ -124,7 +124,7 @@ def _best_option(tunnel: Tunnel, walker: Record) -> int:
                 best, most, ties = option, utility, 1
             elif utility >= most - TIE:
                 ties += 1
-                if np.random.randint(ties) == 0:
+                if np.random.random() * ties < 1:
                     best = option
     return best
 

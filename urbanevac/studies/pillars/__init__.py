@@ -1,0 +1,1 @@
+"""Pillars at an exit, after Jiang, Li, Shen, Yang and Han (2014)."""
