@@ -113,8 +113,9 @@ def _show_stampede(summary: dict[str, Any]) -> None:
     people, toll, (x, y) = summary["people"], summary["casualties"], summary["at"]
     worst = ", the worst place found," if summary["worst_places"] else ""
     say(
-        f"{summary['place']}: a fall at {x:.1f}, {y:.1f}{worst} leaves {toll['mean']:.1f} of "
-        f"{people['total']:,} people on the ground{_interval(toll['ci95'])}.",
+        f"{summary['place']}: a fall at {x:.1f}, {y:.1f}{worst} after "
+        f"{duration(summary['fall_s'])} leaves {toll['mean']:.1f} of {people['total']:,} people "
+        f"on the ground{_interval(toll['ci95'])}.",
         "bold",
     )
     if people["trapped"]:
@@ -152,10 +153,8 @@ def _show_corridor(summary: dict[str, Any]) -> None:
     )
     say(f"Model: {flow['model']:.1f}. Published line: {flow['published']:.1f}. {WHY_DESIGN}")
     passages = summary["channels"] + summary["streets"]
-    overloaded = [
-        one for one in passages if one["needed_width"] > one["width"] and one["longest_queue"]
-    ]
-    overloaded.sort(key=lambda one: -one["load"])
+    overloaded = [one for one in passages if one["peak_flow"] > one["safe_flow"]["design"]]
+    overloaded.sort(key=lambda one: one["safe_flow"]["design"] / one["peak_flow"])
     if overloaded:
         say(f"Overloaded passages: {len(overloaded):,}.", "bold red")
         show_table(

@@ -14,7 +14,7 @@ from urbanevac.studies.stampede.result import StampedeStudy
 
 SWEEPS = {
     "people": ("Size of the crowd", "People"),
-    "from_exit_m": ("Place of the fall", "Metres in front of the busiest exit"),
+    "from_exit_m": ("Place of the fall", "Metres in front of the nearest exit"),
     "fall_s": ("Time of the fall", "Seconds from the start"),
     "chaos_s": ("Length of the chaos, which stewards can shorten", "Seconds"),
     "strategy": ("If all steer clear (S1), follow others (S2) or follow walls (S3)", ""),
@@ -34,8 +34,8 @@ def stampede_page(study: StampedeStudy) -> str:
     charts = []
     for name, (caption, axis) in SWEEPS.items():
         rows = study.summary["sweeps"][name]
-        values, joined = [row["value"] for row in rows], "" if name == "strategy" else "-"
-        draw = partial(plot_means, x=values, rows=rows, linestyle=joined)
+        values = [row["value"] for row in rows]
+        draw = partial(plot_means, x=values, rows=rows, joined=name != "strategy")
         charts.append(chart(caption, draw, x=axis, y="Casualties", height=2.3))
     return render_page(
         "stampede.html",

@@ -12,8 +12,8 @@ class Stampede(Section):
 
     fall_s: float | None = setting(
         None,
-        "When the first person falls: by default after 9 s on a plaza (Yi et al.), and at once "
-        "at a hot spot.",
+        "When the first person falls. By default when a plaza's crowd is densest, but no sooner "
+        "than 9 s (Yi et al.); at a hot spot, at once.",
         ge=0,
     )
     chaos_s: float = setting(15, "How long people go on tripping (Yi et al.).", ge=0.3)
@@ -28,8 +28,6 @@ class Stampede(Section):
     def _is_consistent(self) -> Self:
         if min(self.strategy_shares) < 0 or abs(sum(self.strategy_shares) - 1) > 1e-6:
             raise ValueError("strategy_shares must be three shares that add up to 1")
-        if (9 if self.fall_s is None else self.fall_s) + self.chaos_s + 3.3 > self.time_limit_s:
-            raise ValueError("time_limit_s must lie more than 3 s past the end of the chaos")
         return self
 
 

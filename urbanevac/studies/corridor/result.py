@@ -65,7 +65,7 @@ class CorridorStudy(Result):
         return {
             "format": SUMMARY_FORMAT,
             "name": self.scenario.name or f"Corridor of {self.width:g} × {self.length:g} m",
-            "crs": crs_name(self.district and self.district.crs),
+            "crs": crs_name(self.district.crs if self.district else None),
             "seed": self.scenario.seed,
             "runs": len(self.safe_flows),
             "passage": self.passage,
@@ -124,8 +124,8 @@ class CorridorStudy(Result):
             notes.append(
                 f"Demand is the most who would arrive in any {PEAK_FLOW_S:g} s on the "
                 f"{self.scenario.plan.method} plan, with their own wait and speed, if no jam held "
-                "them up before. Behind a bottleneck it errs high, as it does for a path beside "
-                "other open ground, because only the way's own width is counted."
+                "them up before. It errs high behind a bottleneck, and on a path beside other "
+                "open ground, because only the way's own width is counted."
             )
             notes += self.district.notes.assumptions
         return notes

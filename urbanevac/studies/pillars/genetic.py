@@ -111,9 +111,10 @@ class Breeder:
 
     def _random_point(self) -> Floats:
         bounds = self.region.bounds
-        while not self._fits(point := self.rng.uniform(bounds[:2], bounds[2:])):
-            continue
-        return point
+        while True:
+            point: Floats = self.rng.uniform(bounds[:2], bounds[2:])
+            if self._fits(point):
+                return point
 
     def _fits(self, centres: Floats) -> bool:
         return bool(shapely.intersects_xy(self.region, *centres.reshape(-1, 2).round(2).T).all())

@@ -16,10 +16,12 @@ from urbanevac.gis.district import District
 from urbanevac.result import SUMMARY_FORMAT, Result
 from urbanevac.studies.intervals import ci95
 from urbanevac.studies.pillars.bay import Bay, Layout
+from urbanevac.wording import percent
 
 AS_GIVEN = "As given"
+TRIALS_GAIN = 0.16  # with two pillars, in Jiang et al.'s trials with people
 VERDICTS = {
-    "helps": "The layout helps, and did no harm to any other crowd that was tried.",
+    "helps": "In the model the layout helps, and did no harm to any other crowd that was tried.",
     "fragile": "The layout helps this crowd but slows others, so do not build it on this evidence.",
     "no_gain": "No layout reliably helps. Leave the exit clear.",
 }
@@ -105,6 +107,11 @@ class PillarsStudy(Result):
                     f"In {count} of {own['runs']} runs {case} the pillars, someone was still "
                     "inside at the time limit. Those count as people out / limit."
                 )
+        if own["gain"]["mean"] > TRIALS_GAIN:
+            notes.append(
+                f"Trials with people gained {percent(TRIALS_GAIN)}, where their authors' model "
+                "promised 28 to 50 %. Expect less than this model's figure too."
+            )
         if (model := self.district.scenario.simulation.model) != "calibrated":
             notes.append(f"The {model} parameters describe a pushing race, not an orderly crowd.")
         return notes

@@ -81,7 +81,7 @@ def pillars(
     if not usual_rate:
         raise InputError(bay.exit_name, "nobody gets through it", "Choose another with --exit.")
     limit_s = round(min(LIMIT_FACTOR * bay.people / usual_rate, FIRST_LIMIT_S), 1)
-    settings, spent = district.scenario.pillars, []
+    settings, spent = district.scenario.pillars, list[int]()
 
     def judge(layouts: Sequence[Layout], generation: int, best: float) -> list[float]:
         bar = max(best, usual_rate)

@@ -1,5 +1,6 @@
 """The cases that a stampede study runs, and how they are repeated."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import pandas as pd
 
 from urbanevac.behaviour.people import stream
 from urbanevac.studies.repeats import Measures, Repeats
-from urbanevac.studies.stampede.automaton.run import head_count
-from urbanevac.studies.stampede.automaton.state import SETTLING_STEPS, STEP_S, Rules, World
+from urbanevac.studies.stampede.automaton.run import fork, head_count
+from urbanevac.studies.stampede.automaton.state import NONE, SETTLING_STEPS, STEP_S, Rules, World
+from urbanevac.studies.stampede.automaton.stepping import play
 from urbanevac.studies.stampede.venue import Venue
 
-RUNS_AT_ONCE = 10
+RUNS_AT_ONCE = 10  # in one task
 
 
 class Case(NamedTuple):
@@ -23,6 +25,9 @@ class Case(NamedTuple):
     chaos_steps: int
     avoidance: float
     shares: tuple[float, float, float]
+
+
+Task = tuple[tuple[Case, ...], range, bool]
 
 
 def steps(seconds: float) -> int:
@@ -39,12 +44,23 @@ class Runner:
     identity: str
 
     def play(self, case: Case, run: int, last_step: int, *, to_the_end: bool = True) -> World:
+        world = self.lead_up(case, run, min(last_step, case.fall_step - 1))
+        return self.follow(world, case, run, last_step, to_the_end=to_the_end)
+
+    def lead_up(self, case: Case, run: int, last_step: int) -> World:
+        """A run before the fall, which depends on nothing in the case but its `people`."""
         rng = stream(self.seed, f"stampede {run}")
-        seed = int(rng.integers(2**32))
-        rules = Rules(*case[1:4], float(case.avoidance), *map(float, case.shares[:2]))
-        return self.venue.raster.automaton.run(
-            self.venue.starts(case.people, rng), rules, seed, last_step, to_the_end=to_the_end
-        )
+        automaton, seed = self.venue.raster.automaton, int(rng.integers(2**32))
+        world = automaton.start(self.venue.starts(case.people, rng))
+        play(automaton.grid, _rules(case._replace(cell=NONE)), world, seed, last_step, True)
+        return world
+
+    def follow(
+        self, world: World, case: Case, run: int, last_step: int, *, to_the_end: bool
+    ) -> World:
+        seed = int(stream(self.seed, f"fall {run}").integers(2**32))
+        play(self.venue.raster.automaton.grid, _rules(case), world, seed, last_step, to_the_end)
+        return world
 
     def repeat(
         self,
@@ -56,22 +72,35 @@ class Runner:
         to_the_end: bool = False,
     ) -> list[pd.DataFrame]:
         """For each case, a row for each run: its `head_count`, or only its `casualties`."""
-        batches = [
-            runs[first : first + RUNS_AT_ONCE] for first in range(0, len(runs), RUNS_AT_ONCE)
-        ]
-        tasks = [(case, batch, to_the_end) for case in dict.fromkeys(cases) for batch in batches]
+        families = defaultdict(list)
+        for case in dict.fromkeys(cases):
+            families[case.people, case.fall_step].append(case)
+        tasks: list[Task] = []
+        for family in families.values():
+            size = max(RUNS_AT_ONCE // len(family), 1)
+            batches = [runs[first : first + size] for first in range(0, len(runs), size)]
+            tasks += [(tuple(family), batch, to_the_end) for batch in batches]
         results = repeats.run(_batch, self, tasks, label=label, identity=self.identity)
-        tables = dict(zip(tasks, map(pd.DataFrame, results), strict=True))
-        return [
-            pd.concat([tables[case, batch, to_the_end] for batch in batches], ignore_index=True)
-            for case in cases
-        ]
+        rows = [case for own, batch, _ in tasks for _ in batch for case in own]
+        table = pd.concat(map(pd.DataFrame, results))
+        return [table[[row == case for row in rows]].reset_index(drop=True) for case in cases]
 
 
-def _batch(runner: Runner, task: tuple[Case, range, bool]) -> Measures:
-    case, runs, to_the_end = task
-    settled = case.fall_step + case.chaos_steps + SETTLING_STEPS
-    last_step = runner.step_limit if to_the_end else settled
-    counts = [head_count(runner.play(case, run, last_step, to_the_end=to_the_end)) for run in runs]
+def _rules(case: Case) -> Rules:
+    clear, others, _ = map(float, case.shares)
+    return Rules(case.cell, case.fall_step, case.chaos_steps, float(case.avoidance), clear, others)
+
+
+def _batch(runner: Runner, task: Task) -> Measures:
+    """Run by run, and case by case. The cases share the lead-up to their fall."""
+    cases, runs, to_the_end = task
+    counts = []
+    for run in runs:
+        before = runner.lead_up(cases[0], run, cases[0].fall_step - 1)
+        for case in cases:
+            settled = case.fall_step + case.chaos_steps + SETTLING_STEPS
+            last_step = max(runner.step_limit, settled) if to_the_end else settled
+            world = runner.follow(fork(before), case, run, last_step, to_the_end=to_the_end)
+            counts.append(head_count(world))
     names = counts[0] if to_the_end else ["casualties"]
     return {name: np.array([count[name] for count in counts]) for name in names}

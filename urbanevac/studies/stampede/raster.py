@@ -124,7 +124,7 @@ def _mark_exits(kind: Ints, beside: Ints, xy: Floats, openings: Shapes) -> None:
     for number in np.unique(opening):
         own, line = point[opening == number], openings[number]
         nearest_first = np.argsort(shapely.distance(points[own], line), kind="stable")
-        kind.flat[beside[own[nearest_first[: _cells_across(line.length)]]]] = EXIT
+        kind.flat[beside[own[nearest_first[: _cells_across(shapely.length(line))]]]] = EXIT
 
 
 def _link(raster: Raster, xy: Floats, ground: Geometry) -> None:

@@ -15,13 +15,16 @@ from urbanevac.gis.district import District
 from urbanevac.gis.geometry import polygonal
 from urbanevac.studies.repeats import Repeats
 from urbanevac.studies.stampede.automaton import state
+from urbanevac.studies.stampede.automaton.choice import TUMBLE_DENSITY
 from urbanevac.studies.stampede.automaton.state import CELL_M, NONE, STEP_S
 from urbanevac.studies.stampede.cases import Case, Runner, steps
+from urbanevac.studies.stampede.openings import Mouth
 from urbanevac.studies.stampede.result import Snapshot, StampedeStudy, estimate
 from urbanevac.studies.stampede.venue import Venue, find_venue
 
-RUNS = 50
-PLAZA_FALL_S = 9.0
+RUNS, LARGE_CROWD_RUNS, LARGE_CROWD = 50, 20, 1000
+EARLIEST_FALL_S = 9.0  # on a plaza: the paper's
+TIMES_TRIED = 10
 CALM_RUNS = 10  # with no fall, runs differ little
 MOST_PLACES = 100
 MAP_RUNS_SHARE = 0.2
@@ -52,24 +55,21 @@ def stampede(
     Args:
         at: x and y of the fall, in the working CRS. Without it, the worst place is searched for.
         hot_spot: take the window round this jam of the district's run, counting from 1.
-        runs: for each case; 50 by default.
+        runs: for each case; by default 50, or 20 above 1,000 people.
         executor: where to run them; by default on all local cores.
     """
-    for flag, value in (("--runs", runs), ("--hot-spot", hot_spot)):
-        if value is not None and value < 1:
-            raise InputError(flag, f"{value} is too low", "Use 1 or more.")
+    for flag, number in (("--runs", runs), ("--hot-spot", hot_spot)):
+        if number is not None and number < 1:
+            raise InputError(flag, f"{number} is too low", "Use 1 or more.")
     if at is not None and (np.shape(at) != (2,) or not np.isfinite(at).all()):
         raise InputError("--at", f"{at} is not a point", "Give x and y, such as 1.4,6.2.")
     at = None if at is None else (float(at[0]), float(at[1]))
-    settings, repeats, numbers = (
-        district.scenario.stampede,
-        Repeats.of(executor),
-        range(runs or RUNS),
-    )
+    settings, repeats = district.scenario.stampede, Repeats.of(executor)
     venue = find_venue(pipeline.plan(district), at, hot_spot)
+    numbers = range(runs or (RUNS if venue.people <= LARGE_CROWD else LARGE_CROWD_RUNS))
     identity = f"{district.fingerprint} {at} {hot_spot}"
     runner = Runner(venue, district.scenario.seed, steps(settings.time_limit_s), identity)
-    usual_fall_s = PLAZA_FALL_S if venue.peak_s is None else 0
+    usual_fall_s = EARLIEST_FALL_S if venue.peak_s is None else 0
     case = Case(
         people=venue.people,
         cell=NONE,
@@ -81,19 +81,35 @@ def stampede(
     progress.report("Loading the automaton (the first run compiles it)")
     runner.play(case, 0, 1)
     [calm] = runner.repeat(repeats, [case], numbers[:CALM_RUNS], "With no fall", to_the_end=True)
+    calm_steps = calm["last_departure"].mean()
+    if settings.fall_s is None and venue.peak_s is None:
+        case = case._replace(fall_step=_densest_step(runner, case, calm_steps))
 
     harm = None if at else _harm_map(runner, repeats, case, len(numbers), district)
     cell = venue.raster.nearest(np.array([at]))[0] if harm is None else harm["cell"].iloc[0]
     case = case._replace(cell=int(cell))
     [fates] = runner.repeat(repeats, [case], numbers, "With the fall", to_the_end=True)
 
-    sweep, value, cases = zip(*_sweeps(venue, case, calm["last_departure"].mean()), strict=True)
+    sweep, value, cases = zip(*_sweeps(venue, case, calm_steps), strict=True)
     tolls = runner.repeat(repeats, cases, numbers, "Changing one thing at a time")
     sweeps = pd.DataFrame([estimate(toll["casualties"]) for toll in tolls])
     sweeps = sweeps.assign(sweep=sweep, value=value)[["sweep", "value", "mean", "ci95"]]
     typical = int((fates["casualties"] - fates["casualties"].mean()).abs().idxmin())
     snapshots = _snapshots(runner, case, typical)
     return StampedeStudy(district, venue, case, fates, calm, sweeps, harm, snapshots)
+
+
+def _densest_step(runner: Runner, case: Case, calm_steps: float) -> int:
+    """When most people stand in a dense crowd. On a large plaza that takes a while to form."""
+    progress.report("Finding when the crowd is densest")
+    times = np.linspace(
+        case.fall_step, max(calm_steps, case.fall_step), TIMES_TRIED, endpoint=False
+    )
+    scores = {}
+    for step in np.unique(times.astype(int)).tolist():
+        density = runner.venue.raster.automaton.density(runner.play(case, 0, step))
+        scores[step] = np.sum(density >= TUMBLE_DENSITY) + density.max(initial=0)
+    return int(max(scores, key=lambda step: scores[step]))
 
 
 def _sweeps(venue: Venue, case: Case, calm_steps: float) -> Iterator[tuple[str, float | str, Case]]:
@@ -105,8 +121,11 @@ def _sweeps(venue: Venue, case: Case, calm_steps: float) -> Iterator[tuple[str, 
     for avoidance in sorted({*AVOIDANCES, case.avoidance}):
         yield "avoidance", avoidance, case._replace(avoidance=avoidance)
     ahead = CELL_M * np.array([(column - 0.5, 0.25) for column in COLUMNS_FROM_EXIT])
-    for cell in dict.fromkeys(raster.nearest(raster.mouth.to_world(ahead)).tolist()):
-        distance = norm(raster.xy(np.array([cell]))[0] - raster.mouth.centre)
+    exits = venue.openings.geometry
+    opening = exits[exits.distance(shapely.Point(raster.xy(np.array([case.cell]))[0])).idxmin()]
+    mouth = Mouth.of(opening, venue.outline)
+    for cell in dict.fromkeys(raster.nearest(mouth.to_world(ahead)).tolist()):
+        distance = norm(raster.xy(np.array([cell]))[0] - mouth.centre)
         yield "from_exit_m", round(float(distance), 1), case._replace(cell=cell)
     for name, shares in (STRATEGIES | {"mix": case.shares}).items():
         yield "strategy", name, case._replace(shares=shares)

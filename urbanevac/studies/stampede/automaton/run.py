@@ -1,14 +1,13 @@
-"""One run of the automaton, and its head count."""
+"""The state from which a run starts, and the head count when it ends."""
 
 import numpy as np
 from scipy import ndimage
 
-from urbanevac.arrays import Ints
+from urbanevac.arrays import Floats, Ints
 from urbanevac.kernels import Records, records
 from urbanevac.studies.stampede.automaton import state
 from urbanevac.studies.stampede.automaton.fields import find_ways_out
-from urbanevac.studies.stampede.automaton.state import NONE, Grid, Rules, World
-from urbanevac.studies.stampede.automaton.stepping import play
+from urbanevac.studies.stampede.automaton.state import NONE, Grid, World
 
 FATES = ("evacuated", "casualties", "trapped", "unfinished")
 
@@ -45,14 +44,20 @@ class Automaton:
         cost: Records = self._empty["cost"] / 2
         return cost
 
-    def run(
-        self, starts: Ints, rules: Rules, seed: int, last_step: int, *, to_the_end: bool = True
-    ) -> World:
-        """The state in which a run from these distinct cells ends. See `play`."""
+    def density(self, world: World) -> Floats:
+        """ρ for everyone who stands: the share of the floor in their sight that is stood on."""
+        seen = world.people["cell"][world.people["status"] == state.STANDING, None] + self.grid.disc
+        is_floor = self.grid.kind[seen] == state.FLOOR
+        taken = is_floor & (world.cells["standing"][seen] != NONE)
+        shares: Floats = taken.sum(axis=1) / is_floor.sum(axis=1)
+        return shares
+
+    def start(self, starts: Ints) -> World:
+        """People standing on these distinct cells."""
         count, size = len(starts), len(self._empty)
         world = World(
             people=records(count, state.PERSON, cell=starts, last_move=NONE, heading=NONE),
-            cells=self._empty.view(np.uint8).copy().view(state.CELL),  # far faster than by field
+            cells=_copy(self._empty),
             trace=np.zeros((2, size), np.float32),
             fallen=np.zeros(count, np.int32),
             tally=records(1, state.TALLY),
@@ -60,8 +65,17 @@ class Automaton:
             weights=np.zeros(state.STAY + 1),
         )
         world.cells["standing"][starts] = np.arange(count)
-        play(self.grid, rules, world, seed, last_step, to_the_end)
         return world
+
+
+def fork(world: World) -> World:
+    """A state that can be run on without changing this one."""
+    return World(*map(_copy, world))
+
+
+def _copy(array: Records) -> Records:
+    # As bytes, because numpy copies records field by field.
+    return array.view(np.uint8).copy().view(array.dtype)
 
 
 def head_count(world: World) -> dict[str, int]:

@@ -31,14 +31,14 @@ from urbanevac.studies.stampede.automaton.state import (
 def play(
     grid: Grid, rules: Rules, world: World, seed: int, last_step: int, to_the_end: bool
 ) -> None:
-    """Run from the start until nobody with a way out is left, or until `last_step`.
+    """Run on from before the fall, until nobody with a way out is left or until `last_step`.
 
     Unless `to_the_end`, nobody walks after the chaos. That leaves the casualties as they are.
     """
     np.random.seed(seed)
     tally, calm_step = world.tally[0], rules.fall_step + rules.chaos_steps
     earliest_end = 0
-    for step in range(1, last_step + 1):
+    for step in range(tally.step + 1, last_step + 1):
         tally.step = step
         if step == rules.fall_step and rules.fall_cell != NONE:
             _first_fall(grid, world, rules.fall_cell, step)
