@@ -111,11 +111,11 @@ def _interval(ends: list[float] | None) -> str:
 
 def _show_stampede(summary: dict[str, Any]) -> None:
     people, toll, (x, y) = summary["people"], summary["casualties"], summary["at"]
-    worst = ", the worst place found," if summary["worst_places"] else ""
+    worst = " (the worst place found)" if summary["worst_places"] else ""
+    say(f"{summary['place']}: a fall at {x:.1f}, {y:.1f}{worst}, {summary['fall_s']:g} s in.")
     say(
-        f"{summary['place']}: a fall at {x:.1f}, {y:.1f}{worst} after "
-        f"{duration(summary['fall_s'])} leaves {toll['mean']:.1f} of {people['total']:,} people "
-        f"on the ground{_interval(toll['ci95'])}.",
+        f"{toll['mean']:.1f} of {people['total']:,} people stay on the ground"
+        f"{_interval(toll['ci95'])}.",
         "bold",
     )
     if people["trapped"]:

@@ -10,6 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from urbanevac.arrays import Floats
+from urbanevac.behaviour.strategies import strategy_of
 from urbanevac.caveats import DANGEROUS_DENSITY
 from urbanevac.evacuation import as_records
 from urbanevac.gis.crs import crs_name
@@ -116,9 +117,9 @@ class CorridorStudy(Result):
             f"less {SHY_M} m. That is just under the peak of one-way flow on level ground: allow "
             "less for steps, luggage or a crowd that meets head-on.",
             f"The model's flow is that at which occupied cells hold {DANGEROUS_DENSITY:g} "
-            f"people/m² on average over {duration(settings.duration_s)}, with half entering at each "
-            f"end and {'no preference' if settings.preference == 'none' else preference}. Its "
-            f"corridor is {cells_in(self.width)} cells of {CELL_M} m wide.",
+            f"people/m² on average over {duration(settings.duration_s)}, with half entering at "
+            f"each end and {'no preference' if settings.preference == 'none' else preference}. "
+            f"Its corridor is {cells_in(self.width)} cells of {CELL_M} m wide.",
         ]
         if self.district:
             notes.append(
@@ -132,6 +133,8 @@ class CorridorStudy(Result):
 
     def _warnings(self) -> list[str]:
         notes = list(self.district.notes.warnings) if self.district else []
+        if self.district and strategy_of(self.district, self.scenario) != "plan":
+            notes.append("Demand follows the plan's routes, not the exits that people choose.")
         if self.passages is not None:
             guessed = self.passages.query("width_inferred and load > 1")["id"].unique()
             if len(guessed):

@@ -55,8 +55,8 @@ def corridor(
     _check(district, width, length, runs)
     table = None
     if district:
-        plan = pipeline.plan(district)
-        table = passages(replace(plan, scenario=scenario))
+        plan = pipeline.plan(replace(district, scenario=scenario))
+        table = passages(plan)
     name = None
     if width is None:
         assert district is not None and table is not None

@@ -20,10 +20,11 @@ from urbanevac.wording import percent
 
 AS_GIVEN = "As given"
 TRIALS_GAIN = 0.16  # with two pillars, in Jiang et al.'s trials with people
+LEAST_GAIN = 0.05  # a smaller one is within the model's own error on a bare door
 VERDICTS = {
     "helps": "In the model the layout helps, and did no harm to any other crowd that was tried.",
     "fragile": "The layout helps this crowd but slows others, so do not build it on this evidence.",
-    "no_gain": "No layout reliably helps. Leave the exit clear.",
+    "no_gain": f"No layout reliably helps by {percent(LEAST_GAIN)} or more. Leave the exit clear.",
 }
 
 
@@ -62,7 +63,7 @@ class PillarsStudy(Result):
             for name, runs in self.tests.groupby("crowd", sort=False)
         )
         is_harmful = any(other["gain"]["ci95"][1] < 0 for other in others)
-        helps = own["gain"]["ci95"][0] > 0
+        helps = own["gain"]["ci95"][0] > 0 and own["gain"]["mean"] >= LEAST_GAIN
         momentum = self.momentum["momentum"].round()
         correlation = self.momentum.corr(min_periods=5).loc["rate", "momentum"]
         return {

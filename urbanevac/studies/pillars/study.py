@@ -143,7 +143,7 @@ def _test(lab: _Lab, winner: Layout, limit_s: float) -> pd.DataFrame:
     trials = [trial._replace(layout=layout) for _, trial in batches for layout in ((), winner)]
     tables = [table[["rate", "left"]] for table in lab.run(trials, "Testing on fresh runs")]
     pairs = [
-        bare.join(own, lsuffix="_without", rsuffix="_with").assign(crowd=name)
+        bare.add_suffix("_without").join(own.add_suffix("_with")).assign(crowd=name)
         for (name, _), bare, own in zip(batches, tables[::2], tables[1::2], strict=True)
     ]
     return pd.concat(pairs, ignore_index=True)

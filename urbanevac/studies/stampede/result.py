@@ -124,7 +124,8 @@ class StampedeStudy(Result):
         if capped := (self.runs["unfinished"] > 0).sum():
             notes.append(
                 f"In {capped} of {len(self.runs)} runs people were still walking at the time "
-                "limit, stampede.time_limit_s. That does not change the casualties."
+                "limit, stampede.time_limit_s: those who follow walls can circle a floor for ever. "
+                "That does not change the casualties."
             )
         if cut_off := self.calm_runs["trapped"].max():
             notes.append(f"Even with no fall, up to {cut_off:,} people have no way out.")

@@ -11,7 +11,6 @@ from shapely import Geometry
 from urbanevac import progress
 from urbanevac.arrays import Floats, Ints, norm
 from urbanevac.crowd.engine import walk
-from urbanevac.crowd.simulation import Simulation
 from urbanevac.crowd.stage import build_stage
 from urbanevac.errors import InputError
 from urbanevac.gis.geometry import parts_of
@@ -125,22 +124,26 @@ def _window(plan: Plan, at: tuple[float, float] | None, hot_spot: int | None) ->
     cells = outcome.cells[norm(outcome.cells[["x", "y"]].to_numpy() - centre) < outcome.cell_m]
     if cells.empty:
         raise InputError(name, "nobody passes there in the run", "Choose a place on a route.")
-    peak_s, level = cells.loc[cells["peak"].idxmax(), ["peak_s", "level"]]
+    peak_s, level = cells.loc[cells["peak"].idxmax(), ["peak_s", "level"]].astype(float)
 
     half, ground = scenario.stampede.window_m / 2, plan.network.ground.surfaces[int(level)]
     window = short_of_safety(plan, shapely.box(*(centre - half), *(centre + half)))
-    simulation = Simulation(stage, scenario)
-    simulation.run(peak_s)
-    walkers = simulation.walkers[stage.levels[simulation.walkers["level"]] == level]
-    xy = np.column_stack([walkers["x"], walkers["y"]]) + stage.corner
+    until_the_peak = {
+        "simulation.trajectories": True,
+        "simulation.trajectory_fps": 1 / peak_s,
+        "simulation.time_limit_s": peak_s + 1,
+    }
+    frame = walk(stage, scenario.changed(until_the_peak)).frames[-1]
+    person, xy = frame.person[frame.level == level], frame.xy[frame.level == level] + stage.corner
     # Other streets that cross the window, but do not meet the jam in it, are left out.
     parts = parts_of(window & ground, 2)[0]
     area = parts[shapely.distance(parts, shapely.Point(centre)).argmin()] if len(parts) else window
-    present = shapely.contains_xy(area, *xy.T)
+    present = shapely.contains_xy(area, *xy.T) & (frame.number == 1)
     if not present.any():
         raise InputError(name, "nobody is short of safety there", "Choose a place on a route.")
 
-    people = np.bincount(simulation.party[walkers["person"][present]], minlength=len(plan.parties))
+    party = outcome.people["party"].to_numpy()[person[present]]
+    people = np.bincount(party, minlength=len(plan.parties))
     openings = find_openings(plan, area, people, int(level))
     if len(openings):
         least = min(LEAST_EXIT_SHARE * people.sum(), openings["people"].max())
