@@ -109,3 +109,16 @@ def test_bad_input_is_named(cli, options, words):
     ran = cli("stampede", ue.example("room"), "--threads", 1, *options)
     assert ran.status == 2
     assert words in ran.err
+
+
+def test_a_quiet_street_needs_a_place_to_be_named():
+    district = drawn(
+        roads=layer(line((0, 0), (80, 0)), width=[6]),
+        origins=layer(box(0, -3, 20, 3), people=[30]),
+        shelters=layer(point(80, 0), capacity=[50]),
+    )
+    with pytest.raises(ue.InputError, match="nobody starts on a plaza"):
+        stampede(district)
+    summary = stampede(district, at=(40, 0), runs=2, executor=Repeats(1)).summary
+    assert summary["at"] == pytest.approx([40, 0], abs=0.3)
+    assert summary["people"]["total"] > 15

@@ -23,15 +23,13 @@ def stampede(
     ] = None,
 ) -> None:
     """Find where a fall in a crowd would do most harm, and what lessens it."""
-    from urbanevac.studies.stampede import study
+    from urbanevac.studies.stampede import stampede
 
     point = None if at is None else _point(at)
     district = shared.load(source)
     folder = shared.folder(district.scenario.name, "-stampede")
     with shared.repeats(folder) as repeats:
-        result = study.stampede(
-            district, at=point, hot_spot=hot_spot, runs=shared.runs, executor=repeats
-        )
+        result = stampede(district, at=point, hot_spot=hot_spot, runs=shared.runs, executor=repeats)
         shared.publish(result, folder, _show_stampede)
 
 
@@ -43,7 +41,7 @@ def corridor(
     length: Annotated[float | None, option("Of the corridor, in metres; 100 by default.")] = None,
 ) -> None:
     """Give the safe two-way flow of a corridor, or check a district's channels and streets."""
-    from urbanevac.studies.corridor import study
+    from urbanevac.studies.corridor import corridor
 
     has_layers = source or shared.place or shared.roads or shared.plazas or shared.channels
     district = shared.load(source) if has_layers else None
@@ -53,13 +51,13 @@ def corridor(
         else shared.folder("corridor")
     )
     with shared.repeats(folder) as repeats:
-        result = study.corridor(
+        result = corridor(
             district,
             width=width,
             length=length,
-            runs=shared.runs,
             settings=None if district else shared.changes(),
             executor=repeats,
+            **shared.run_count(),
         )
         shared.publish(result, folder, _show_corridor)
 
@@ -78,19 +76,19 @@ def pillars(
     ] = None,
 ) -> None:
     """Search for the pillars that make an exit pass most people, and test them."""
-    from urbanevac.studies.pillars import study
+    from urbanevac.studies.pillars import pillars
 
     district = shared.load(source)
     folder = shared.folder(district.scenario.name, "-pillars")
     with shared.repeats(folder) as repeats:
-        result = study.pillars(
+        result = pillars(
             district,
             count=count,
             radius=radius,
             exit_id=exit_id,
             keep_out=keep_out,
-            runs=shared.runs,
             executor=repeats,
+            **shared.run_count(),
         )
         shared.publish(result, folder, _show_pillars)
 

@@ -2,10 +2,14 @@
 urbanevac.drawSafety = (map, data) => {
   const { card, colours } = urbanevac;
   const base = new urbanevac.Base(map, data);
-  const backdrop = { stroke: false, fillOpacity: 1, interactive: false };
-  for (const shape of data.shelters) L.polygon(base.shape(shape), { ...backdrop, fillColor: "#bfe3c6" }).addTo(map);
-  for (const table of data.ways) base.streets(table).forEach((line) => line.setStyle({ lineCap: "butt" }));
-  for (const shape of data.buildings) L.polygon(base.shape(shape), { ...backdrop, fillColor: colours.neutral }).addTo(map);
+  const backdrop = (shapes, fillColor) => shapes.forEach((shape) =>
+    L.polygon(base.shape(shape), { stroke: false, fillColor, fillOpacity: 1, interactive: false })
+      .addTo(map));
+  backdrop(data.shelters, "#bfe3c6");
+  for (const line of data.ways.flatMap((table) => base.streets(table))) {
+    line.setStyle({ lineCap: "butt" });
+  }
+  backdrop(data.buildings, colours.neutral);
 
   // Painted, because a snapshot can hold tens of thousands.
   const discs = ({ centres, colour, radius, hollow }) => {
@@ -25,15 +29,17 @@ urbanevac.drawSafety = (map, data) => {
   const byKey = new Map();
   const shapes = (marks, choice) => L.layerGroup(marks.shape.map((parts, row) => {
     const lines = marks.cards?.[row], style = { color: marks.colour, interactive: Boolean(lines) };
+    const pane = lines ? "overlayPane" : "flows";
     const shape = marks.kind === "area"
       ? L.polygon(base.shape(parts), { ...style, stroke: false, fillOpacity: marks.opacity })
-      : L.polyline(base.shape(parts), { ...style, weight: marks.pixels, lineCap: "butt", pane: lines ? "overlayPane" : "flows" });
-    if (lines) byKey.set(marks.keys?.[row], [shape.bindPopup(() => card(...lines)), choice.id]);
+      : L.polyline(base.shape(parts), { ...style, weight: marks.pixels, lineCap: "butt", pane });
+    if (lines) byKey.set(marks.keys[row], [shape.bindPopup(() => card(...lines)), choice.id]);
     return shape;
   }));
 
   for (const choice of data.groups.flatMap((group) => group.choices)) {
-    choice.layer = L.layerGroup(choice.marks.map((marks) => (marks.centres ? discs(marks) : shapes(marks, choice))));
+    choice.layer = L.layerGroup(
+      choice.marks.map((marks) => (marks.centres ? discs(marks) : shapes(marks, choice))));
   }
   const turnOn = base.panel([...data.groups, { title: "More", choices: [base.tileChoice()] }]);
 
@@ -42,7 +48,8 @@ urbanevac.drawSafety = (map, data) => {
     button.addEventListener("click", () => {
       const [shape, choice] = byKey.get(button.dataset.show);
       turnOn(choice);
-      if (!map.getBounds().contains(shape.getBounds()) || base.pixelsPerMetre() < 2) base.goTo(shape.getBounds(), 40);
+      if (base.pixelsPerMetre() < 2) base.goTo(shape.getBounds(), 40);
+      else base.reveal(shape.getBounds());
       shape.openPopup();
     });
   }

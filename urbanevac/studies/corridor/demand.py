@@ -18,7 +18,7 @@ from urbanevac.behaviour.people import draw_people
 from urbanevac.gis.geometry import segments
 from urbanevac.hot_spots import NAME_RANGE_M, PEAK_FLOW_S
 from urbanevac.routing.graph import Kind
-from urbanevac.routing.plan import Plan
+from urbanevac.routing.plan import Plan, arcs_walked
 
 SHY_M = 0.3  # of a passage's width that nobody walks on
 COLUMNS = [
@@ -92,15 +92,13 @@ class _Walks:
     """The plan's routes as steps: one party along one edge."""
 
     def __init__(self, plan: Plan) -> None:
-        nodes, sizes = plan.path_nodes, plan.parties["people"].to_numpy()
-        party = np.repeat(np.arange(len(sizes)), np.diff(plan.path_offsets))
-        first = np.flatnonzero(party[:-1] == party[1:])
-        self.party, self.tail, self.head = party[first], nodes[first], nodes[first + 1]
+        network, sizes = plan.network, plan.parties["people"].to_numpy()
+        self.party, arc = arcs_walked(network, plan.path_nodes, plan.path_offsets)
+        self.tail, self.head = network.arc_tails[arc], network.adjacency.indices[arc]
         self.people = sizes[self.party]
-        edge = plan.network.edge_between(self.tail, self.head)
-        takes_s = pd.Series(plan.costs.edge_s[edge])
+        takes_s = pd.Series(plan.costs.arc_s[arc])
         self._midway_s = (takes_s.groupby(self.party).cumsum() - takes_s / 2).to_numpy()
-        self._by_edge = takes_s.groupby(edge).indices
+        self._by_edge = takes_s.groupby(network.adjacency.data[arc] - 1).indices
         self._first_person = np.cumsum(sizes) - sizes
         self._depart_s, self._slowness = _departures(plan)
 

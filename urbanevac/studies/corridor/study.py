@@ -26,7 +26,6 @@ from urbanevac.studies.corridor.demand import passages
 from urbanevac.studies.corridor.result import LINE_WIDTHS_M, CorridorStudy
 from urbanevac.studies.repeats import Measures, Repeats
 
-RUNS = 3
 USUAL_LENGTH_M = 100.0  # the paper's, for its line
 WIDEST_M, LONGEST_M = 100.0, 1000.0
 FLOW_SHARES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of the safe flow, for the chart of density
@@ -37,7 +36,7 @@ def corridor(
     *,
     width: float | None = None,
     length: float | None = None,
-    runs: int | None = None,
+    runs: int = 3,
     settings: Mapping[str, Any] | None = None,
     executor: Executor | Repeats | None = None,
 ) -> CorridorStudy:
@@ -47,7 +46,7 @@ def corridor(
         district: check its channels and streets against the demand of its plan.
         width: of a bare corridor, in metres. With a district, by default its most loaded passage's.
         length: in metres; 100 by default. It hardly matters.
-        runs: searches for the safe flow at that width; 3 by default.
+        runs: searches for the safe flow at that width.
         settings: any settings by dotted name, such as `{"corridor.preference": "right"}`.
         executor: where to run them; by default on all local cores.
     """
@@ -75,7 +74,7 @@ def corridor(
     def at_width(metres: float) -> Setup:
         return main._replace(rows=cells_in(min(metres, WIDEST_M)), columns=cells_in(USUAL_LENGTH_M))
 
-    again = [main._replace(run=run) for run in range(runs or RUNS)]
+    again = [main._replace(run=run) for run in range(runs)]
     preferring = {kind: main._replace(preference=kind) for kind in FAVOURED}
     channel_widths = [] if table is None else table["width"][table["is_channel"]].tolist()
     by_width = {metres: at_width(metres) for metres in (*LINE_WIDTHS_M, *channel_widths)}
@@ -104,16 +103,14 @@ def corridor(
     )
 
 
-def _check(
-    district: District | None, width: float | None, length: float | None, runs: int | None
-) -> None:
+def _check(district: District | None, width: float | None, length: float | None, runs: int) -> None:
     if district is None and width is None:
         raise InputError("--width", "none was given", "Give the width in metres, or a SOURCE.")
     for flag, metres, most in (("--width", width, WIDEST_M), ("--length", length, LONGEST_M)):
         if metres is not None and not CELL_M <= metres <= most:
             cause = f"less than one cell of {CELL_M} m" if metres < CELL_M else "beyond the model"
             raise InputError(flag, f"{metres:g} m is {cause}", f"Use {CELL_M} to {most:g} m.")
-    if runs is not None and runs < 1:
+    if runs < 1:
         raise InputError("--runs", f"{runs} is too low", "Use 1 or more.")
 
 

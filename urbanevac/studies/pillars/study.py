@@ -25,7 +25,6 @@ from urbanevac.studies.pillars.genetic import evolve
 from urbanevac.studies.pillars.result import AS_GIVEN, PillarsStudy
 from urbanevac.studies.repeats import Repeats
 
-RUNS = 100
 MOST_PILLARS, LEAST_RADIUS_M = 3, 0.1
 # As shares of the runs that test the winner.
 SEARCH_SHARE, FINAL_SHARE, RETEST_SHARE, MOMENTUM_SHARE = 0.2, 0.5, 0.3, 0.08
@@ -51,7 +50,7 @@ def pillars(
     radius: float = 0.5,
     exit_id: str | None = None,
     keep_out: pipeline.File | GeoDataFrame | None = None,
-    runs: int | None = None,
+    runs: int = 100,
     executor: Executor | Repeats | None = None,
 ) -> PillarsStudy:
     """Where pillars make an exit pass most people, by the method of Jiang et al. (2014).
@@ -61,10 +60,9 @@ def pillars(
         radius: of each, in metres.
         exit_id: the id or name of a channel or street that leaves a plaza; by default the busiest.
         keep_out: polygons that no pillar may overlap.
-        runs: fresh ones that test the winner; 100 by default. The other stages scale with it.
+        runs: fresh ones that test the winner. The other stages scale with it.
         executor: where to run them; by default on all local cores.
     """
-    runs = RUNS if runs is None else runs
     if not 1 <= count <= MOST_PILLARS:
         raise InputError("--count", f"{count} is out of range", f"Use 1 to {MOST_PILLARS}.")
     if not radius >= LEAST_RADIUS_M:

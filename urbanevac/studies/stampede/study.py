@@ -177,7 +177,7 @@ def _fullest_places(runner: Runner, case: Case, side: int) -> tuple[Ints, Ints]:
 def _snapshots(runner: Runner, case: Case, run: int) -> list[Snapshot]:
     progress.report("Taking snapshots")
     raster, snapshots = runner.venue.raster, []
-    later = [round(share * case.chaos_steps) for share in (0, 0.2, 0.6, 1, 1.4)]
+    later = [round(share * (case.chaos_steps - 1)) for share in (0, 0.2, 0.6, 1, 1.4)]
     for step in sorted({0, *(case.fall_step + more for more in later)}):
         people = runner.play(case, run, step).people
         standing, down = (people[people["status"] == one] for one in (state.STANDING, state.FALLEN))
