@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from urbanevac.pipeline import load, plan, simulate
     from urbanevac.routing.plan import Plan
     from urbanevac.studies.compare import compare
+    from urbanevac.studies.corridor import corridor
     from urbanevac.studies.drill import drill
+    from urbanevac.studies.pillars import pillars
     from urbanevac.studies.risk import risk
     from urbanevac.studies.site import site
+    from urbanevac.studies.stampede import stampede
     from urbanevac.studies.validation.suite import validate
 
 __all__ = [
@@ -35,14 +38,17 @@ __all__ = [
     "Situation",
     "UrbanevacError",
     "compare",
+    "corridor",
     "drill",
     "example",
     "fit_gate_counts",
     "load",
+    "pillars",
     "plan",
     "risk",
     "simulate",
     "site",
+    "stampede",
     "validate",
 ]
 

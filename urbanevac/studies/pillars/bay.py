@@ -13,7 +13,7 @@ from urbanevac.errors import InputError
 from urbanevac.gis.geometry import parts_of
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
-from urbanevac.studies.stampede.openings import Mouth, find_openings, open_plazas, short_of_safety
+from urbanevac.studies.openings import Mouth, find_openings, open_plazas, short_of_safety
 from urbanevac.studies.validation.scene import layer, line, scene
 
 PEOPLE_PER_METRE, LEAST_DEPTH_M = 80, 10.0  # the paper's room

@@ -12,6 +12,7 @@ from shapely import Geometry
 from urbanevac.arrays import Flags, Floats, Ints, Shapes
 from urbanevac.errors import InputError
 from urbanevac.gis.geometry import grown, segments
+from urbanevac.studies.openings import Mouth
 from urbanevac.studies.stampede.automaton.run import Automaton
 from urbanevac.studies.stampede.automaton.state import (
     CELL_M,
@@ -21,7 +22,6 @@ from urbanevac.studies.stampede.automaton.state import (
     FLOOR,
     WALL,
 )
-from urbanevac.studies.stampede.openings import Mouth
 
 MOST_CELLS = 4_000_000
 GRAZE_M = 0.01  # a diagonal move may touch a corner

@@ -13,12 +13,12 @@ from urbanevac.arrays import Ints, least_per_group, norm
 from urbanevac.errors import InputError
 from urbanevac.gis.district import District
 from urbanevac.gis.geometry import polygonal
+from urbanevac.studies.openings import Mouth
 from urbanevac.studies.repeats import Repeats
 from urbanevac.studies.stampede.automaton import state
 from urbanevac.studies.stampede.automaton.choice import TUMBLE_DENSITY
 from urbanevac.studies.stampede.automaton.state import CELL_M, NONE, STEP_S
 from urbanevac.studies.stampede.cases import Case, Runner, steps
-from urbanevac.studies.stampede.openings import Mouth
 from urbanevac.studies.stampede.result import Snapshot, StampedeStudy, estimate
 from urbanevac.studies.stampede.venue import Venue, find_venue
 

@@ -16,8 +16,8 @@ from urbanevac.errors import InputError
 from urbanevac.gis.geometry import parts_of
 from urbanevac.hot_spots import find_hot_spots
 from urbanevac.routing.plan import Plan
+from urbanevac.studies.openings import find_openings, open_plazas, short_of_safety
 from urbanevac.studies.stampede.automaton.state import CELL_M
-from urbanevac.studies.stampede.openings import find_openings, open_plazas, short_of_safety
 from urbanevac.studies.stampede.raster import Raster, rasterise
 
 # In a window, an opening that few make for would drain the jam backwards.
