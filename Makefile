@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint validate bench
+.PHONY: demo test notebooks lint validate bench
 
 demo: .venv/has-urbanevac
 	$(BIN)/urbanevac demo
 
 test: .venv/has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
+
+notebooks: .venv/has-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake -n 2 notebooks
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

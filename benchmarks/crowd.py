@@ -20,7 +20,7 @@ from shapely import box
 import urbanevac as ue
 from urbanevac.crowd.simulation import Simulation
 from urbanevac.crowd.stage import Stage, build_stage
-from urbanevac.studies.validation.scene import layer, scene
+from urbanevac.studies.validation.scene import layer, line, scene
 
 ROUNDS = 3
 OUR_SECONDS, THEIR_SECONDS = 30.0, 0.4
@@ -109,6 +109,19 @@ def scaling() -> None:
     print(f"200,000 people cost {ratio:.1f}× what 20,000 do; {peak_gb:.2f} GB at most")
 
 
+def map_size() -> None:
+    def street(length: float) -> Stage:
+        return scene(
+            roads=layer(line((0, 0), (length, 0), (length, length), (0, length)), width=20),
+            origins=layer(box(0, -10, 50, 10), people=1000),
+            shelters=layer(shapely.Point(0, length)),
+        )
+
+    small, large = street(100), street(2000)
+    ratio = median(ours(large, 1)[0] / ours(small, 1)[0] for _ in range(5 * ROUNDS))
+    print(f"1,000 people cost {ratio:.2f}× as much on a map of 2 km as on one of 100 m")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="also 3 people/m², Helsinki and scaling")
@@ -116,6 +129,7 @@ def main() -> None:
     print(platform.processor() or platform.machine(), "JuPedSim", jupedsim.__version__)
     if everything:
         scaling()
+        map_size()
     for density in (1, 3) if everything else (1,):
         stage, goal = hall(10_000, density)
         race(f"10,000 people at {density}/m²", stage, [goal], 0.15)

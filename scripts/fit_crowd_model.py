@@ -1,7 +1,8 @@
 """Fit the `calibrated` parameters by differential evolution:  python scripts/fit_crowd_model.py
 
 Fitted to: the speed–density band in two corridors, two door widths and the two-way corridor.
-Prints the parameters as they improve; `urbanevac/crowd/model.py` holds the last, rounded.
+Prints the parameters as they improve. Those in `urbanevac/crowd/model.py` come from such a search,
+with `repulsion`, `time_gap_s` and `fanning` then adjusted so that jams of 4 people/m² still move.
 """
 
 import numpy as np
@@ -22,6 +23,7 @@ RANGES = {
     "creep_speed": (0.15, 0.3),
     "overtaking": (0.2, 4.0),
     "giving_way": (1.0, 3.0),
+    "fanning": (0.1, 0.4),
     "steering_width_m": (0.35, 0.9),
     "anticipation_s": (0.0, 1.0),
 }
