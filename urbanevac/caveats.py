@@ -66,14 +66,18 @@ def plan_warnings(plan: Plan) -> list[str]:
     ]
     ways = network.streets.ways
     for layer, ids, what in (
-        ("origins", cut_off.unique(), "have no walkable way to a shelter"),
-        ("shelters", unreached, "have no walkable way to a street or plaza"),
+        ("buildings and origins", cut_off.unique(), "with no walkable way to a shelter"),
+        ("shelters", unreached, "with no walkable way to a street or plaza"),
         (
             "shelters",
             network.destinations.table["id"][np.isfinite(shelter_flood_s(plan.district, network))],
-            "lie in the flood, and are unsafe unless named in rasters.refuges",
+            "in the flood, and so unsafe unless named in rasters.refuges",
         ),
-        ("roads", ways["id"][~ways["usable"]], "are not used: in a tunnel, indoors or too narrow"),
+        (
+            "roads",
+            ways["id"][~ways["usable"]],
+            "not used, being in a tunnel, indoors or too narrow",
+        ),
     ):
         if len(ids):
             notes.append(about(layer, list(ids), what))

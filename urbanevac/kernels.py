@@ -33,7 +33,8 @@ FINITE = ("nnan", "ninf")
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
+    # Kernels also bake in the constants of these two modules.
+    sources = [Path(__file__), Path(__file__).with_name("outcome.py"), *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 

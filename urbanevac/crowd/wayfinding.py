@@ -59,47 +59,67 @@ def review(
     for _ in range(MOST_ARCS_AT_ONCE):
         if person.next_arc < 0 or not _may_go_on(floor, routes, walker, person):
             break
-        left, arc = routes.arcs[person.arc], routes.arcs[person.next_arc]
-        counts.edge_people[thread, arc.edge] += 1
-        if left.channel >= 0 and left.channel != arc.channel:
-            counts.channel_people[thread, left.channel, int(now_s / FLOW_BIN_S)] += 1
-        if left.is_open and left.length > LOOK_NEAR_M and arc.spread > 0:
-            person.lane = _lane_now(arc, walker)
-        elif not _carries_on(left, arc):
-            person.lane = person.usual_lane
-        if arc.level != walker.level:
-            walker.level, walker.clearance = arc.level, ZERO
-        person.arc, person.is_falling_in = person.next_arc, False
-        choose_next_arc(routes, walker, person)
-        person.side = side_of_next_fork(routes, person)
+        _count_leaving(counts, routes.arcs[person.arc], routes.arcs[person.next_arc], thread, now_s)
+        _take_next_arc(routes, walker, person)
 
     arc = routes.arcs[person.arc]
     walker.speed = person.speed * arc.pace
-    slowed = f32(1.3) * (ONE - hypot(walker.vx, walker.vy) / walker.speed)
     if now_s > person.depart_s + SETTLING_S:
+        slowed = f32(1.3) * (ONE - hypot(walker.vx, walker.vy) / walker.speed)
         person.hindered = clamp(slowed, HINDRANCE_MEMORY * person.hindered, ONE)
     if arc.spread > 0 and not person.is_falling_in:
-        # People stay where the crowd has put them, which is how lanes form.
-        drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
-        person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
-        # They get to their side before a fork, or its two crowds would have to cross in it.
-        if person.side * (person.lane - f32(0.2) * person.side) < 0:
-            person.lane = person.side * (f32(0.2) + f32(0.8) * abs(person.usual_lane))
+        _choose_lane(arc, walker, person)
     if person.is_searching or not _aim_at_goal(floor, routes, walker, person):
         if person.next_arc < 0 and _place(arc, walker)[0] > arc.length - TURN_LEAD_M:
             _fall_in(person)  # their lane has missed the goal, which the node cannot
         if not _aim_along(floor, routes, walker, person):
             _find_the_way(floor, routes, walker, person)
-        distance = hypot(walker.way_x, walker.way_y)
-        # A crowd that makes for a corner has to notice early that it is one.
-        horizon = LOOK_FAR_M * (ONE - f32(0.75) * min(f32(2) * person.hindered, ONE))
-        has_turn = arc.is_open and person.next_arc >= 0
-        walker.review_m = min(f32(0.6) * distance - f32(0.3), horizon if has_turn else LOOK_FAR_M)
-        if now_s < person.depart_s + SETTLING_S:
-            walker.review_m = min(walker.review_m, f32(2))
+        walker.review_m = _until_next_look(arc, walker, person, now_s)
     elif walker.speed < 0 and arc.channel >= 0:
         counts.channel_people[thread, arc.channel, int(now_s / FLOW_BIN_S)] += 1
     _share_levels(routes, walker, person)
+
+
+@inline
+def _count_leaving(counts: Counts, left: Record, arc: Record, thread: int, now_s: float) -> None:
+    counts.edge_people[thread, arc.edge] += 1
+    if left.channel >= 0 and left.channel != arc.channel:
+        counts.channel_people[thread, left.channel, int(now_s / FLOW_BIN_S)] += 1
+
+
+@inline
+def _take_next_arc(routes: Routes, walker: Record, person: Record) -> None:
+    left, arc = routes.arcs[person.arc], routes.arcs[person.next_arc]
+    if left.is_open and left.length > LOOK_NEAR_M and arc.spread > 0:
+        person.lane = _lane_now(arc, walker)
+    elif not _carries_on(left, arc):
+        person.lane = person.usual_lane
+    if arc.level != walker.level:
+        walker.level, walker.clearance = arc.level, ZERO
+    person.arc, person.is_falling_in = person.next_arc, False
+    choose_next_arc(routes, walker, person)
+    person.side = side_of_next_fork(routes, person)
+
+
+@inline
+def _choose_lane(arc: Record, walker: Record, person: Record) -> None:
+    # People stay where the crowd has put them, which is how lanes form.
+    drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
+    person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
+    # They get to their side before a fork, or its two crowds would have to cross in it.
+    if person.side * (person.lane - f32(0.2) * person.side) < 0:
+        person.lane = person.side * (f32(0.2) + f32(0.8) * abs(person.usual_lane))
+
+
+@inline
+def _until_next_look(arc: Record, walker: Record, person: Record, now_s: float) -> Real:
+    """In metres: well before the target, and sooner in a crowd that makes for a corner."""
+    horizon = LOOK_FAR_M
+    if arc.is_open and person.next_arc >= 0:
+        horizon *= ONE - f32(0.75) * min(f32(2) * person.hindered, ONE)
+    if now_s < person.depart_s + SETTLING_S:
+        horizon = min(horizon, f32(2))
+    return min(f32(0.6) * hypot(walker.way_x, walker.way_y) - f32(0.3), horizon)
 
 
 @inline
