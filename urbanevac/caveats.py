@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from urbanevac.behaviour.strategies import strategy_of
+from urbanevac.behaviour.strategies import FOLLOW_THE_PLAN, strategy_of
 from urbanevac.gis.notes import about
 from urbanevac.hazard.collapse import intensities
 from urbanevac.outcome import UNFINISHED, Outcome
@@ -105,7 +105,7 @@ def warnings(plan: Plan, outcome: Outcome, scenario: Scenario) -> list[str]:
 
 def _choice(plan: Plan, scenario: Scenario) -> list[str]:
     strategy, choice = strategy_of(plan.district, scenario), scenario.choice
-    if strategy in ("plan", "proportional"):
+    if strategy in FOLLOW_THE_PLAN:
         return ["Everyone knows and follows their planned route."]
     if strategy != "familiar":
         return ["Everyone knows every exit and how crowded it is, and chooses by the strategy."]

@@ -58,6 +58,10 @@ class Outcome:
     threads: int = 0
     simulate_s: float = 0.0
 
+    def times_s(self, limit_s: float) -> pd.Series:
+        """Arrival times, with the unfinished at the limit, so that losing them never looks fast."""
+        return self.people["arrive_s"].mask(self.people["status"] == UNFINISHED, limit_s).dropna()
+
 
 def fruin_level(density: float) -> str:
     return "ABCDEF"[int(np.searchsorted(FRUIN_LIMITS, density))]

@@ -102,7 +102,7 @@ def test_the_command_gives_the_same_on_one_worker_and_two(cli):
 
 def test_the_least_training_within_noise_is_recommended():
     def runs(*means):
-        return Runs(Case(1), [{"time_s": [mean] * 4} for mean in means])
+        return Runs(Case(1), [{"time_s": [mean] * 4, "statuses": [1]} for mean in means])
 
     sweep = [runs(500, 510, 520), runs(330, 340, 350), runs(298, 322, 325), runs(300, 310, 320)]
     assert recommend([0, 1, 5, 8], sweep) == (3, 2)
@@ -129,3 +129,11 @@ def test_drill_finds_that_training_and_marshals_pay(tmp_path, open_page):
     page = open_page(drill.save(tmp_path))
     page.click("[data-mark='0']")
     assert "Marshal 1" in page.inner_text(".leaflet-popup")
+
+
+def test_nobody_may_be_admitted_while_some_cannot_get_out():
+    shut_in = {**HALL, "obstacles": layer(box(5, 0, 6, 20), box(10, 0, 11, 20))}
+    comparison = ue.compare(
+        drawn(**shut_in), strategies=["s1"], people=[50], runs=1, close=[], executor=Repeats(1)
+    )
+    assert comparison.summary["admit"]["people"] == {"s1": None}

@@ -110,7 +110,7 @@ def with_head_count(scenario: Scenario) -> tuple[Scenario, list[str]]:
         raise InputError(
             "people.time", f"the counts leave nobody there at {people.time}", "Give people.total."
         )
-    source = own_counts.name if own_counts else "Tian-yi Square's gate counts"
+    source = f"the counts in {own_counts.name}" if own_counts else "Tian-yi Square's gate counts"
     notes = [
         f"At {people.time} on a {people.day}, {source} give {usual:,} people on a usual day and "
         f"{busy:,} on one day in twenty. The larger figure is used."

@@ -29,6 +29,7 @@ class Situation:
 
 # A rule returns a column for each row.
 Rule = Callable[[Situation], ArrayLike]
+FOLLOW_THE_PLAN = ("plan", "proportional")
 # Of Zhou's rules, only those that go by density have reason to think again.
 RECONSIDERED = ("s3", "s5", "quickest", "familiar")
 
@@ -48,7 +49,7 @@ def name_of(strategy: str | Rule) -> str:
 
 def is_first_come(district: District, scenario: Scenario) -> bool:
     """Whether places go to whoever arrives first, and not to those the plan gave them to."""
-    follow_plan = strategy_of(district, scenario) in ("plan", "proportional")
+    follow_plan = strategy_of(district, scenario) in FOLLOW_THE_PLAN
     return scenario.plan.method == "nearest" or not follow_plan
 
 

@@ -55,7 +55,10 @@ class Shared:
     people: Annotated[int | None, option("Rescale the head counts to this total.")] = None
     intensity: Annotated[float | None, option("EMS-98 intensity of the earthquake.")] = None
     plan: Annotated[str | None, option("capacity (default), balanced or nearest.")] = None
-    engine: Annotated[str | None, option("crowd (default), network, or none to plan only.")] = None
+    engine: Annotated[
+        str | None,
+        option("crowd, network (the default for very large jobs), or none to plan only."),
+    ] = None
     seed: Annotated[int | None, option("Source of all randomness; 0 by default.")] = None
     threads: Annotated[int | None, option("How many cores to use; all by default.")] = None
     runs: Annotated[int | None, option("How many times to repeat each case.")] = None

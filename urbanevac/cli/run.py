@@ -39,6 +39,8 @@ def _show_run(summary: dict[str, Any]) -> None:
     if people["sheltered"]:
         half, most, last = (duration(time[key]) for key in ("p50", "p95", "max"))
         say(f"Half of them by {half}, 95 % by {most}, the last at {last}.")
+    for spot in summary["hot_spots"][:1]:
+        say(f"The worst jam is at {spot['place']}, for {duration(spot['duration_s'])}.")
     busiest = sorted(summary["shelters"], key=lambda shelter: -shelter["arrived"])
     show_table(
         ["Shelter", "Arrived", "Places", "Last arrival"],

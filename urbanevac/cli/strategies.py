@@ -76,6 +76,13 @@ def _show_comparison(summary: dict[str, Any]) -> None:
         f" Its lead over {', '.join(best['as_good'])} may be only noise." if best["as_good"] else ""
     )
     say(f"With {best['people']:,} people, {best['name']} does best.{noise}", "bold")
+    sizes = [row["people"] for row in summary["results"]]
+
+    def admitted(people: int | None) -> str:
+        if people is None:
+            return f"under {min(sizes):,}"
+        return f"{people:,} or more" if people == max(sizes) else f"{people:,}"
+
     show_table(
         [
             "Strategy",
@@ -90,7 +97,7 @@ def _show_comparison(summary: dict[str, Any]) -> None:
                 _not_safe(row),
                 duration(row["time_s"]["p95"]),
                 duration(row["time_s"]["max"]),
-                admit["people"][row["name"]] or "fewer than tried",
+                admitted(admit["people"][row["name"]]),
             ]
             for row in summary["results"]
             if row["people"] == best["people"]
@@ -118,5 +125,5 @@ def _show_drill(summary: dict[str, Any]) -> None:
             noise = "" if check["beyond_noise"] else ", which may be only noise"
             say(
                 f"On fresh seeds, {name.replace('_', ' ')}: "
-                f"{check['difference_s']:+.0f} s in mean time{noise}."
+                f"{check['difference_s']:+.1f} s in mean time{noise}."
             )

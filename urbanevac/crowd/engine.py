@@ -7,7 +7,7 @@ import pandas as pd
 
 from urbanevac import outcome
 from urbanevac.arrays import Flags
-from urbanevac.behaviour.strategies import Rule, strategy_of
+from urbanevac.behaviour.strategies import FOLLOW_THE_PLAN, Rule, strategy_of
 from urbanevac.crowd import state
 from urbanevac.crowd.flooding import Flooding
 from urbanevac.crowd.floor import CELL_M, cell_positions
@@ -36,7 +36,7 @@ def walk(
         )  # any in which people are free to choose
     simulation = Simulation(stage, scenario, model, trapped)
     strategy = rule or strategy_of(stage.plan.district, scenario)
-    guides = [] if strategy in ("plan", "proportional") else [Guide(simulation, scenario, strategy)]
+    guides = [] if strategy in FOLLOW_THE_PLAN else [Guide(simulation, scenario, strategy)]
     recordings = Recordings(
         simulation.snapshot, scenario, len(simulation.people), playback=playback
     )

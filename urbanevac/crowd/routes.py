@@ -34,7 +34,7 @@ ARC = layout(
 )  # fmt: skip
 # A public node is on a street or is a hub of open ground; the rest only lead to doors. At a
 # gateway, a street leaves open ground. At a fork, the plan sends people different ways,
-# and `onward` is the direction midway between them.
+# and `onward` is the mean of their directions.
 NODE = layout(
     x=f32,
     y=f32,
@@ -112,7 +112,7 @@ def side_of_next_fork(routes: Routes, person: Record) -> Real:
         length = hypot(dx, dy) + TINY
         if node.is_fork:
             # Against the mean of all who pass, so that going straight on is a side too.
-            return clamp(f32(4) * (node.onward_x * dy - node.onward_y * dx) / length, -ONE, ONE)
+            return clamp(f32(1.5) * (node.onward_x * dy - node.onward_y * dx) / length, -ONE, ONE)
         if routes.onward[person.goal, routes.planned[cursor]] < 0:
             break
         node, ahead_m, cursor = following, ahead_m + length, cursor + 1

@@ -86,16 +86,19 @@ def build_stage(plan: Plan) -> Stage:
 
 
 def _forks(plan: Plan, arcs: Records) -> Floats:
-    """Per node, the direction midway between the branches of a crowd that splits there, or zero."""
+    """Per node, the mean direction of a crowd that splits there, or zero."""
     party, arc = arcs_walked(plan.network, plan.path_nodes, plan.path_offsets)
     turns = party[1:] == party[:-1]
     people = pd.Series(plan.parties["people"].to_numpy()[party[1:][turns]])
     flows = people.groupby([arc[:-1][turns], arc[1:][turns]]).sum()
-    branches = flows[flows >= SMALLEST_BRANCH].index.to_frame(index=False, name=["before", "after"])
-    branches = branches[branches["before"].duplicated(keep=False)].drop_duplicates("after")
+    branches = (
+        flows[flows >= SMALLEST_BRANCH].rename_axis(["before", "after"]).reset_index(name="people")
+    )
+    branches = branches[branches["before"].duplicated(keep=False)]
+    share = (branches["people"] / branches.groupby("before")["people"].transform("sum")).to_numpy()
     after, onward = arcs[branches["after"].to_numpy(int)], np.zeros((len(plan.network.xy), 2))
-    np.add.at(onward, after["tail"], np.column_stack([after["ux"], after["uy"]]))
-    # Where the branches part in opposite directions, midway is straight on.
+    np.add.at(onward, after["tail"], share[:, None] * np.column_stack([after["ux"], after["uy"]]))
+    # Where the branches part in opposite directions, the mean is straight on.
     before = arcs[branches["before"].to_numpy(int)]
     onward[before["head"]] += 0.2 * np.column_stack([before["ux"], before["uy"]])
     directions: Floats = onward / np.maximum(norm(onward), 1e-9)[:, None]

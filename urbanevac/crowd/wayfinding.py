@@ -107,8 +107,10 @@ def _choose_lane(arc: Record, walker: Record, person: Record) -> None:
     drift = LANE_DRIFT * (_lane_now(arc, walker) - person.lane)
     person.lane += drift + LANE_HABIT * (person.usual_lane - person.lane)
     # They get to their side before a fork, or its two crowds would have to cross in it.
-    if person.side * (person.lane - f32(0.2) * person.side) < 0:
-        person.lane = person.side * (f32(0.2) + f32(0.8) * abs(person.usual_lane))
+    # The main stream, whose `side` is small, keeps most of the width.
+    sign, edge = np.copysign(ONE, person.side), f32(1.3) * abs(person.side) - ONE
+    if person.side != 0 and sign * person.lane < edge:
+        person.lane = sign * (edge + (ONE - edge) * abs(person.usual_lane))
 
 
 @inline

@@ -4,8 +4,10 @@ A linear program shares each start's people among the routes found so far. It pa
 by which a section's queue would outlast a target, and its prices lead the search for new routes.
 Its solutions split few starts, at most one for each section or shelter that is at its limit. The
 network engine then judges each solution, and `capacity` stands unless one clearly beats it.
+In a district of moderate size the crowd engine has the last word.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +17,12 @@ from scipy.sparse import block_array, coo_array, csr_array, eye_array
 
 from urbanevac import progress
 from urbanevac.arrays import Floats, Ints, rank_in_group
+from urbanevac.crowd.engine import walk
+from urbanevac.crowd.stage import build_stage
 from urbanevac.flow.bound import lower_bound_s
 from urbanevac.flow.engine import Layout, flow
 from urbanevac.flow.sections import FREE
-from urbanevac.outcome import CAUGHT, UNFINISHED
+from urbanevac.outcome import CAUGHT, Outcome
 from urbanevac.routing.assignment import Party, times_from, transport
 from urbanevac.routing.costs import quickest_ways
 from urbanevac.routing.flood import shelter_flood_s
@@ -28,6 +32,8 @@ ROUNDS = 30
 PATIENCE = 6  # rounds without a better plan
 AMBITIONS = (0.85, 1.0, 0.93)  # the rounds' targets, as shares of the time reached so far
 WORTHWHILE = 0.93  # a smaller gain could be lost in the difference between the engines
+FINALISTS = 4
+CROWD_JUDGES_UP_TO_S = 2e7  # of walking in all, which keeps a trial to about ten seconds
 USABLE = 0.85  # of a section's capacity: merging and turning crowds do not reach all of it
 EACH_QUEUE = 0.03  # weight of every overrun, beside 1 for the longest
 MEAN_TIME = 0.5
@@ -49,32 +55,38 @@ def balance(base: Plan) -> Plan:
     layout = Layout.of(base)
     search = _Search(layout, base)
     bound_s = lower_bound_s(layout, base)
-    caught, late_s = _score(layout, base)
-    best, best_score, stale = base, (caught, WORTHWHILE * late_s), 0
+    base_score = _score(flow, layout, base)
+    late_s, found, stale = base_score[1], {}, 0
     for round_ in range(ROUNDS * bool(search.routes)):
         progress.report("Balancing the plan", round_, ROUNDS)
         # Bold and modest targets in turn: each finds routes that the other needs.
         plan = with_parties(base, search.improve(max(AMBITIONS[round_ % 3] * late_s, bound_s)))
-        score = _score(layout, plan)
+        score = _score(flow, layout, plan)
         stale = 0 if score[1] < 0.99 * late_s else stale + 1
         late_s = min(late_s, score[1])
-        if score < best_score:
-            best, best_score = plan, score
+        if score < (base_score[0], WORTHWHILE * base_score[1]):
+            found[score] = plan
         if stale == PATIENCE:
             break
-    return replace(best, lower_bound_s=None if base.district.has_flood else bound_s)
+    finalists = [found[score] for score in sorted(found)[:FINALISTS]] or [base]
+    if found and base.parties["people"] @ base.parties["time_s"] <= CROWD_JUDGES_UP_TO_S:
+        finalists = sorted([base, *finalists], key=_crowd_score)
+    return replace(finalists[0], lower_bound_s=None if base.district.has_flood else bound_s)
 
 
-def _score(layout: Layout, plan: Plan) -> tuple[int, float]:
+def _crowd_score(plan: Plan) -> tuple[int, float]:
+    """Streams that cross can lock each other, which only the crowd engine shows."""
+    progress.report("Trying the best plans on a crowd")
+    return _score(lambda stage, _, scenario: walk(stage, scenario), build_stage(plan), plan)
+
+
+def _score(run: Callable[..., Outcome], ground: object, plan: Plan) -> tuple[int, float]:
     """How many the water catches, then how late the last few arrive."""
-    scenario = plan.scenario.changed({"simulation.trajectories": False})
+    scenario = plan.scenario.changed({"simulation.trajectories": False, "choice.strategy": "plan"})
     with progress.listening(None):
-        people = flow(layout, plan, scenario).people
-    times = people["arrive_s"].mask(
-        people["status"] == UNFINISHED, scenario.simulation.time_limit_s
-    )
-    late = times.quantile([0.99, 0.999, 1]).mean()
-    return int((people["status"] == CAUGHT).sum()), float(np.nan_to_num(late))
+        outcome = run(ground, plan, scenario)
+    late = outcome.times_s(scenario.simulation.time_limit_s).quantile([0.99, 0.999, 1]).mean()
+    return int((outcome.people["status"] == CAUGHT).sum()), float(np.nan_to_num(late))
 
 
 def _cost(time_s: Floats, longest_s: float) -> Floats:

@@ -40,7 +40,7 @@ def _selection() -> dict[str, bool | str | list[str]]:
 SELECTION = _selection()
 TAGS = [
     *SELECTION, "name", "area", "width", "lanes", "bridge", "tunnel", "layer", "indoor", "foot",
-    "access", "footway", "location", "height", "building:levels", "capacity", "addr:street",
+    "footway", "location", "height", "building:levels", "capacity", "addr:street",
     "addr:housenumber",
 ]  # fmt: skip
 

@@ -11,6 +11,8 @@ from urbanevac.gis.district import District
 from urbanevac.gis.problems import DANGLING_END, ISLAND, NEAR_MISS
 from urbanevac.gis.request import BUILDINGS_TABLE
 
+REPORT_FORMAT = 1
+
 
 def describe(district: District, problems: GeoDataFrame) -> dict[str, Any]:
     notes = district.notes
@@ -38,7 +40,7 @@ def describe(district: District, problems: GeoDataFrame) -> dict[str, Any]:
         layers["buildings"]["table"] = notes.sources[BUILDINGS_TABLE]
     found = Counter(problems["problem"])
     return {
-        "format": 1,
+        "format": REPORT_FORMAT,
         "name": district.scenario.name,
         "crs": crs_name(district.crs),
         "people": {"total": district.people},

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from urbanevac.evacuation import time_figures
 from urbanevac.gis.district import District
 from urbanevac.gis.infer import with_people
 from urbanevac.gis.notes import Notes
-from urbanevac.outcome import SHELTERED, STATUSES, UNFINISHED, Outcome
+from urbanevac.outcome import SHELTERED, STATUSES, Outcome
 from urbanevac.planning import planned
 from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import Network, build_network
@@ -76,7 +77,7 @@ class Variants:
     ) -> list["Runs"]:
         tasks = [(case, seed, seed == seeds[0]) for case in cases for seed in seeds]
         # A user's rule may have been edited since, so its runs are never reused.
-        identity = self.district.fingerprint + "".join(map(repr, self.rules.values()))
+        identity = self.district.fingerprint + (uuid4().hex if self.rules else "")
         measured = repeats.run(
             _measure, Variants(self.district, self.rules), tasks, label=label, identity=identity
         )
@@ -115,6 +116,10 @@ class Runs(NamedTuple):
             ]
         return np.mean(values, axis=0)
 
+    def loses_more_than(self, other: "Runs") -> bool:
+        """Whether fewer are sheltered, by more than a person in a thousand."""
+        return bool(self.mean("statuses")[SHELTERED] < 0.999 * other.mean("statuses")[SHELTERED])
+
     def figures(self) -> dict[str, Any]:
         """The keys that `compare` and `drill` share in `summary.json`."""
         counts = self.mean("statuses")
@@ -145,8 +150,7 @@ def rounded(value: Any, digits: int = 2) -> float | None:
 
 def times_of(outcome: Outcome, limit_s: float) -> pd.Series:
     """Arrival times, with the unfinished at the limit, so that losing people never looks fast."""
-    people = outcome.people
-    return people["arrive_s"].mask(people["status"] == UNFINISHED, limit_s).dropna()
+    return outcome.times_s(limit_s)
 
 
 def _measure(variants: Variants, task: tuple[Case, int, bool]) -> Measures:
@@ -154,7 +158,7 @@ def _measure(variants: Variants, task: tuple[Case, int, bool]) -> Measures:
     runner = variants.runner(case)
     outcome = runner.run(seed, rule=variants.rules.get(case.rule or ""))
     people, network = outcome.people, runner.plan.network
-    figures = time_figures(times_of(outcome, runner.scenario.simulation.time_limit_s))
+    figures = time_figures(outcome.times_s(runner.scenario.simulation.time_limit_s))
     safe = people[people["status"] == SHELTERED]
     bins = (safe["arrive_s"] // CURVE_BIN_S).astype(int)
     arrivals = np.zeros((len(network.destinations), bins.to_numpy().max(initial=0) + 1), np.int32)

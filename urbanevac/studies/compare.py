@@ -15,7 +15,7 @@ from urbanevac.behaviour.strategies import Rule, name_of
 from urbanevac.engines import Runner, check_engine_can
 from urbanevac.errors import InputError
 from urbanevac.gis.district import District
-from urbanevac.outcome import NO_CAPACITY, UNFINISHED
+from urbanevac.outcome import SHELTERED
 from urbanevac.result import Result, heading
 from urbanevac.routing.plan import METHODS
 from urbanevac.scenario.people import Strategy
@@ -176,6 +176,7 @@ class Comparison(Result):
                     name
                     for name in self.names
                     if name != self.best
+                    and not self.grid[name, self.usual].loses_more_than(best)
                     and not differs(self.grid[name, self.usual].times("max"), best.times("max"))
                 ],
             },
@@ -197,15 +198,16 @@ class Comparison(Result):
                 *caveats.plan_warnings(plan),
                 *["Some had not arrived at the time limit, and count as arriving then."]
                 * bool(unfinished),
+                *["One run cannot tell a difference from noise."] * (len(best.measures) == 1),
             ],
         }
 
     def _admissible(self, name: str) -> int | None:
-        """Judged by the top of the 95 % interval. A size that leaves people out fails."""
+        """Judged by the top of the 95 % interval. A size that leaves anyone out fails."""
         clearances = []
         for size in self.sizes:
             runs = self.grid[name, size]
-            fails = runs.mean("statuses")[[NO_CAPACITY, UNFINISHED]].any()
+            fails = runs.mean("statuses")[SHELTERED] < size
             interval = ci95(runs.times("max"))
             clearances.append(
                 np.inf if fails else interval[1] if interval else runs.times("max")[0]

@@ -17,6 +17,7 @@ from urbanevac.engines import Runner, check_engine_can
 from urbanevac.evacuation import as_records
 from urbanevac.gis.district import District
 from urbanevac.hot_spots import places_of
+from urbanevac.outcome import SHELTERED
 from urbanevac.result import Result, heading
 from urbanevac.routing.plan import Plan
 from urbanevac.routing.ways_in import widths_of_ways_in
@@ -78,7 +79,9 @@ def drill(
 def recommend(hours: list[float], sweep: list[Runs]) -> tuple[int, int]:
     """The case with the least mean time, and the least training that is within noise of it."""
     means = [np.nan_to_num(np.mean(runs.times("mean")), nan=np.inf) for runs in sweep]
-    best = int(np.argmin(means))
+    fullest = max(sweep, key=lambda runs: runs.mean("statuses")[SHELTERED])
+    rows = [row for row, runs in enumerate(sweep) if not runs.loses_more_than(fullest)]
+    best = min(rows, key=lambda row: means[row])
 
     def will_do(row: int) -> bool:
         is_close = means[row] <= means[best] * (1 + NEGLIGIBLE)
@@ -89,7 +92,7 @@ def recommend(hours: list[float], sweep: list[Runs]) -> tuple[int, int]:
         )
         return bool(is_close or (is_noise and has_most_of_the_gain))
 
-    return best, min(filter(will_do, range(len(sweep))), key=lambda row: (hours[row], means[row]))
+    return best, min(filter(will_do, rows), key=lambda row: (hours[row], means[row]))
 
 
 def _trainings(plan: Plan, curve: DrillCurve) -> list[Training]:
