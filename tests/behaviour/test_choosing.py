@@ -48,6 +48,17 @@ def test_strategies_share_out_a_lopsided_hall():
     assert [channel["people"] for channel in runs["proportional"].summary["channels"]] == [100, 300]
 
 
+@pytest.mark.parametrize("strategy", ["s3", "s5"])
+def test_nobody_runs_from_their_own_crowd_between_two_exits(strategy):
+    evacuation = simulated(
+        {"choice.strategy": strategy, "simulation.time_limit_s": 200},
+        plazas=layer(box(0, 0, 40, 20)),
+        channels=layer(line((10, 0), (10, -5)), line((30, 0), (30, -5)), width=3),
+        origins=layer(point(20, 2)),
+    )
+    assert evacuation.summary["time_s"]["max"] < 30
+
+
 def test_distance_is_measured_round_obstacles():
     walled = {**HALL, "origins": layer(point(19, 10)), "obstacles": layer(box(15, 1, 16, 19))}
     assert arrived(simulated({"choice.strategy": "s1"}, **walled)) == [0, 1]

@@ -166,7 +166,10 @@ class Guide:
     def _by_rule(self, situation: Situation) -> Ints:
         if not callable(self._strategy):
             best: Ints = zhou_priority(self._strategy, situation, self._choice).argmax(axis=1)
-            return best
+            # Those near their exit are themselves its crowd, and would go to and fro for ever.
+            own_m = situation.distance_m[np.arange(len(best)), situation.current]
+            is_there = (own_m <= self._choice.density_radius_m) & (situation.time_s > 0)
+            return np.where(is_there, situation.current, best)
         chosen = np.asarray(self._strategy(situation))
         rows, columns = situation.distance_m.shape
         if (
