@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay, KDTree
 
 from urbanevac.arrays import Flags, Floats, Ints, Shapes, least_per_group, norm
-from urbanevac.gis.geometry import grown, nearest_points, points_along, segments
+from urbanevac.gis.geometry import grown, nearest_points, parts_of, points_along, segments
 
 LONGEST_M = 500.0
+SHORT_REACHES_M = (60.0, 150.0)
 DOORSTEP_M = 0.45  # from the wall
 CLEARANCE_M = 0.4
 SAMPLE_SPACING_M = 5.0
@@ -60,7 +61,7 @@ class Surveyor:
         """A connector for each owner that can have one: straight if possible, else with bends."""
         found = self.straight(doorsteps, allowed)
         # Most detours are short, and the search costs by the area that it covers.
-        for reach in (60.0, LONGEST_M):
+        for reach in (*SHORT_REACHES_M, LONGEST_M):
             rest = doorsteps.of(np.setdiff1d(doorsteps.owner, list(found)))
             if len(rest.xy) and allowed.any():
                 found |= self._bent(rest, allowed, reach)
@@ -107,9 +108,24 @@ class Surveyor:
         free[self.blockers.query(shapely.points(xy), "dwithin", CLEARANCE_M)[0]] = False
         return free
 
+    def _is_walled_in(self, xy: Floats, allowed: Flags) -> Flags:
+        """In a closed yard with no target, from which a wide search would be wasted."""
+        points, walled_in = shapely.points(xy), np.zeros(len(xy), bool)
+        near = np.unique(self.blockers.query(points, "dwithin", SHORT_REACHES_M[0])[1])
+        walls = shapely.union_all(
+            shapely.buffer(self.blockers.geometries[near], CLEARANCE_M, quad_segs=2)
+        )
+        rings, wall = shapely.get_rings(parts_of(walls, 2)[0], return_index=True)
+        yards = shapely.polygons(rings[1:][wall[1:] == wall[:-1]])
+        served = shapely.STRtree(yards).query(self.targets.shapes[allowed], "intersects")[1]
+        walled_in[shapely.STRtree(np.delete(yards, served)).query(points, "within")[0]] = True
+        return walled_in
+
     def _bent(self, doorsteps: Doorsteps, allowed: Flags, reach: float) -> dict[int, Connector]:
         """Search a triangulation of the gaps between the blockers, from all targets at once."""
         free = self._is_free(doorsteps.xy)
+        if reach > SHORT_REACHES_M[0]:
+            free[free] = ~self._is_walled_in(doorsteps.xy[free], allowed)
         steps, owner = doorsteps.xy[free], doorsteps.owner[free]
         if not len(steps):
             return {}
@@ -174,6 +190,6 @@ def _triangle_sides(xy: Floats) -> tuple[Ints, Ints]:
     centred = xy - xy.mean(axis=0)
     frame = (np.abs(centred).max() * 10 + 10) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     triangles = np.sort(Delaunay(np.concatenate([centred, frame])).simplices, axis=1)
-    sides = np.unique(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=0)
-    a, b = sides[sides[:, 1] < len(xy)].T
-    return a, b
+    size = np.int64(len(xy) + len(frame))
+    a, b = np.divmod(np.unique(triangles[:, [0, 1, 0]] * size + triangles[:, [1, 2, 2]]), size)
+    return a[b < len(xy)], b[b < len(xy)]

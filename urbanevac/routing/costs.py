@@ -21,12 +21,20 @@ class Costs:
     pace: Floats  # speed as a share of free speed
     arc_s: Floats
     time_s: Floats  # infinite where there is no way
-    length_m: Floats
     onward: Ints  # the next node on the quickest way; negative at an entry
+    xy: Floats  # per node
 
     def path(self, destination: int, node: int) -> list[int]:
         """The nodes from `node` to the entry of a destination."""
         return path_along(self.onward[destination], node)
+
+    @cached_property
+    def length_m(self) -> Floats:
+        """Of the quickest ways. It costs about as much as finding them, and few callers need it."""
+        length_m = np.full(self.time_s.shape, np.inf, np.float32)
+        for row, reached in enumerate(self.time_s < np.inf):
+            length_m[row, reached] = _lengths(self.xy, self.onward[row])[reached]
+        return length_m
 
     @cached_property
     def finite_time_s(self) -> Floats:
@@ -65,17 +73,13 @@ def quickest_ways(network: Network, pace: Floats, arc_s: Floats) -> Costs:
     pairs = (network.adjacency.indices[is_open], network.arc_tails[is_open])
     backwards = csr_array((arc_s[is_open], pairs), shape=network.adjacency.shape)
     shape = (len(network.destinations), len(network.xy))
-    time_s, length_m = np.full(shape, np.inf), np.full(shape, np.inf, np.float32)
-    onward = np.full(shape, -1, np.int32)
+    time_s, onward = np.full(shape, np.inf), np.full(shape, -1, np.int32)
     for row, entries in enumerate(network.destinations.entries):
         if len(entries):
             time_s[row], onward[row], _ = dijkstra(
                 backwards, indices=entries, min_only=True, return_predecessors=True
             )
-            length_m[row] = np.where(
-                time_s[row] < np.inf, _lengths(network.xy, onward[row]), np.inf
-            )
-    return Costs(pace, arc_s, time_s, length_m, onward)
+    return Costs(pace, arc_s, time_s, onward, network.xy)
 
 
 def _lengths(xy: Floats, onward: Ints) -> Floats:
