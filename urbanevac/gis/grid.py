@@ -9,12 +9,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
+import shapely
 from pyproj import CRS, Transformer
+from rasterio import features
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 from scipy import ndimage
 
-from urbanevac.arrays import Floats
+from urbanevac.arrays import Floats, Ints, Shapes
 from urbanevac.errors import InputError
 from urbanevac.gis.crs import WGS84
 
@@ -78,6 +80,23 @@ class Grid:
             np.isnan(self.values), return_distances=False, return_indices=True
         )
         return self.with_values(self.values[tuple(nearest)])
+
+    def least_of(self, stride: int) -> Self:
+        """Coarser: each square of `stride` cells a side becomes one, with their least value."""
+        values = self.values
+        for axis in (0, 1):
+            values = np.fmin.reduceat(values, np.arange(0, values.shape[axis], stride), axis)
+        a, b, c, d, e, f = self.transform[:6]
+        transform = rasterio.Affine(a * stride, b * stride, c, d * stride, e * stride, f)
+        return replace(self, values=values, transform=transform)
+
+    def zones(self, limits: Floats) -> tuple[Shapes, Ints]:
+        """Polygons of like cells in the working CRS, and how many of `limits` each is above."""
+        ranks = np.searchsorted(limits, self.values).astype(np.int32)
+        found = list(features.shapes(ranks, ~np.isnan(self.values)))
+        cells = np.array([shapely.geometry.shape(outline) for outline, _ in found], object)
+        placed = shapely.transform(cells, lambda corners: self.place_of(*corners.T))
+        return placed, np.array([rank for _, rank in found], int)
 
     @cached_property
     def _from_working(self) -> Any:

@@ -15,7 +15,7 @@ from urbanevac.gis.draft import Draft
 from urbanevac.gis.grid import read_grid
 from urbanevac.gis.infer import UNOCCUPIED
 from urbanevac.gis.notes import Notes
-from urbanevac.gis.rasters import GRID_SUFFIXES, outline_of
+from urbanevac.gis.rasters import GRID_SUFFIXES, note_cover, outline_of
 from urbanevac.gis.request import Request
 
 
@@ -39,6 +39,7 @@ def population_cells(
     """The cells that meet the district, cut to it, each with its share of their people."""
     if path.suffix.lower() in (*GRID_SUFFIXES, ".vrt", ".nc"):
         grid = read_grid(path, outline_of(places), crs)
+        note_cover(grid, path, places, notes, "empty")
         if voids := int(np.isnan(grid.values).sum()):
             notes.warnings.append(
                 f"{path.name} has {voids:,} void cells in and around the district, taken as empty."

@@ -15,6 +15,7 @@ from urbanevac.errors import InputError
 from urbanevac.gis.grid import Grid, read_grid, read_shakemap
 from urbanevac.gis.notes import Notes
 from urbanevac.scenario.run import Rasters
+from urbanevac.wording import percent
 
 CM_S2_PER = {"g": 981.0, "percent_g": 9.81, "cm_s2": 1.0}
 GRID_SUFFIXES = (".asc", ".tif", ".tiff", ".img", ".flt", ".bil")
@@ -58,7 +59,7 @@ def read_rasters(
             else read_grid(path, extent, crs)
         )
         grids["flood"] = grid.with_values(np.where(grid.values >= 0, grid.values, np.nan))
-        _note_cover(grid, path, places, notes, "dry")
+        note_cover(grid, path, places, notes, "dry")
         if np.isnan(grids["flood"].at(places)).all():
             notes.warnings.append(f"The water of {path.name} reaches no part of the district.")
     return grids
@@ -108,7 +109,7 @@ def _intensity(values: Floats, unit: str | None, path: Path, notes: Notes) -> Fl
 
 
 def _without_voids(grid: Grid, path: Path, places: Floats, notes: Notes, elsewhere: str) -> Grid:
-    outside = _note_cover(grid, path, places, notes, elsewhere)
+    outside = note_cover(grid, path, places, notes, elsewhere)
     voids = np.isnan(grid.at(places)).sum() - outside
     if voids + outside == len(places):
         raise InputError(
@@ -117,17 +118,18 @@ def _without_voids(grid: Grid, path: Path, places: Floats, notes: Notes, elsewhe
     if cells := int(np.isnan(grid.values).sum()):
         notes.warnings.append(
             f"{path.name} has {cells:,} void cells in and around the district, under "
-            f"{100 * voids / len(places):.1f} % of its buildings and streets. They take the "
+            f"{percent(voids / len(places))} of its buildings and streets. They take the "
             "nearest value."
         )
     return grid.filled()
 
 
-def _note_cover(grid: Grid, path: Path, places: Floats, notes: Notes, elsewhere: str) -> int:
+def note_cover(grid: Grid, path: Path, places: Floats, notes: Notes, elsewhere: str) -> int:
+    """Warn if any places are off the grid, and count them."""
     outside = int(np.isnan(grid.with_values(np.zeros(grid.values.shape)).at(places)).sum())
     if outside:
         notes.warnings.append(
-            f"{path.name} misses {100 * outside / len(places):.1f} % of the district, which is "
+            f"{path.name} misses {percent(outside / len(places))} of the district, which is "
             f"taken to be {elsewhere}."
         )
     return outside

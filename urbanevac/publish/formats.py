@@ -51,7 +51,8 @@ def write_geojson(layer: GeoDataFrame, path: Path) -> None:
     """In longitude and latitude to a millimetre, without the columns that say nothing."""
     layer = layer.replace(np.inf, np.nan)
     silent = [name for name in layer if layer[name].dtype == bool and not layer[name].any()]
-    layer = layer.drop(columns=silent).dropna(axis="columns", how="all")
+    blank = [name for name in layer if name != layer.geometry.name and layer[name].isna().all()]
+    layer = layer.drop(columns=[*silent, *blank])
     layer = layer if layer.crs is None else layer.to_crs(4326)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="'crs' was not provided")

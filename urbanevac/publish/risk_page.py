@@ -3,11 +3,14 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from geopandas import GeoDataFrame
 from matplotlib.axes import Axes
 
 from urbanevac.arrays import Floats
+from urbanevac.gis.district import District
 from urbanevac.publish.charts import chart
 from urbanevac.publish.page import render_page
+from urbanevac.publish.place_names import given_names, nearby_streets, suffixes
 from urbanevac.publish.study_map import Mark, Shading, middle_of, study_map
 from urbanevac.wording import STATUS_WORDS
 
@@ -15,6 +18,13 @@ if TYPE_CHECKING:
     from urbanevac.studies.risk import Risk
 
 SHOWN = 8
+
+
+def names_of(places: GeoDataFrame, prefix: str, district: District) -> list[str]:
+    """Those with no name of their own are called after the nearest street."""
+    by_street = prefix + nearby_streets(places, district).astype("str")
+    names = given_names(places).fillna(by_street).fillna(places["id"])
+    return list(names + suffixes(names))
 
 
 def risk_page(risk: "Risk") -> str:
@@ -32,8 +42,9 @@ def risk_page(risk: "Risk") -> str:
         axes.hist(values[np.isfinite(values)], bins=25)
 
     retrofits, streets = risk.retrofits.head(SHOWN), risk.critical_streets.head(SHOWN)
-    building_names = retrofits["name"].fillna(retrofits["address"]).fillna(retrofits["id"]).tolist()
-    street_names = streets["name"].fillna(streets["road"]).tolist()
+    addressed = retrofits.assign(name=retrofits["name"].fillna(retrofits["address"]))
+    building_names = names_of(addressed, "Building by ", plan.district)
+    street_names = names_of(streets.assign(id=streets["road"]), "Path near ", plan.district)
     marks = [
         Mark(*middle_of(shape), f"{kind} {number}", [name])
         for kind, names, layer in (
@@ -47,11 +58,11 @@ def risk_page(risk: "Risk") -> str:
         plan,
         origins=[
             Shading("Chance of being cut off", per_origin("cut_off_p"), odds, "%"),
-            Shading("Freed by a retrofit", per_origin("frees"), (0.3, 1, 3, 10), "people"),
+            Shading("Freed by a retrofit", per_origin("frees"), (0.5, 2, 5, 15), "people"),
             Shading("Chance of collapse", per_origin("collapse_p"), odds, "%"),
         ],
         streets=[
-            Shading("Turned back by debris", per_street("turns_back"), (1, 5, 20, 80), "people"),
+            Shading("Turned back by debris", per_street("turns_back"), (2, 5, 20, 80), "people"),
             Shading("Chance of being closed", per_street("closed_p"), odds, "%"),
         ],
         marks=marks,

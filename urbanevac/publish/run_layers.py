@@ -76,7 +76,9 @@ def caught_layer(evacuation: Evacuation) -> GeoDataFrame:
     """Where the water reaches people, and when."""
     plan, people = evacuation.plan, evacuation.outcome.people
     xy = people.loc[people["status"] == CAUGHT, ["x", "y"]]
-    table = {"person": xy.index, "flood_s": plan.district.flood_s(xy.to_numpy())}
+    # The network engine stops people at the last dry spot before a flooded stretch.
+    flood_s = plan.district.grids["flood"].filled().nearest(xy.to_numpy()) if len(xy) else []
+    table = {"person": xy.index, "flood_s": flood_s}
     return GeoDataFrame(table, geometry=shapely.points(xy.to_numpy()), crs=plan.district.crs)
 
 

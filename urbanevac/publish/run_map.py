@@ -13,13 +13,15 @@ from urbanevac.publish.map_data import Packer, packed, route_forest
 from urbanevac.publish.page import OfflineMap
 from urbanevac.publish.place_names import jam_names, shelter_names
 from urbanevac.publish.playback import timeline, tracks
-from urbanevac.publish.run_layers import streets_layer, with_fates
+from urbanevac.publish.run_layers import caught_layer, debris_layer, streets_layer, with_fates
+from urbanevac.routing.flood import NEVER_S
 from urbanevac.routing.graph import Kind
 from urbanevac.routing.plan import Plan
 from urbanevac.wording import STATUS_WORDS
 
 MOST_CELLS = 150_000
 MOST_DOOR_PATHS = 5_000
+FLOOD_STEPS_S = (10, 30, 60, 120, 300, 600, 1800, 3600)
 SCRIPTS = ["run-layers.js", "playback.js", "run-map.js"]
 
 
@@ -42,6 +44,7 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
     streets = streets_layer(evacuation).round({"reliability": 3, "width": 1})
     focus = pd.concat([origins.geometry, shelters.geometry[shelters["assigned"] > 0]])
     left_out = [status for status in STATUSES[1:] if origins[status].any()]
+    caught = caught_layer(evacuation)
     data = {
         **packer.frame(focus.to_numpy()),
         **packer.scenery(),
@@ -70,6 +73,9 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
             plan, packer, origins["id"], plan.parties[plan.parties["first"] >= 0]
         ),
         "density": _density(evacuation, packer),
+        "flood": _flood(plan, packer),
+        "caught": packer.points(caught.get_coordinates().round().drop_duplicates().to_numpy()),
+        "debris": packer.shapes(debris_layer(evacuation).geometry.to_numpy()),
         "hotSpots": packer.table(jams, "place", "peak", "peak_s", "duration_s"),
         "timeline": timeline(evacuation),
         "tracks": tracks(evacuation.outcome, packer),
@@ -117,6 +123,19 @@ def _flows(evacuation: Evacuation, packer: Packer) -> list[dict[str, Any]]:
         merged = np.array([shapely.line_merge(lines)], object)
         flows.append({"people": 2**doublings, "shape": packer.shapes(merged)[0]})
     return flows
+
+
+def _flood(plan: Plan, packer: Packer) -> dict[str, Any] | None:
+    """Zones by when the water comes, in classes that span its crossing of the streets."""
+    times = plan.water.arc_deadline_s if plan.water else np.empty(0)
+    if not len(times := times[times < NEVER_S]):
+        return None
+    first, last = np.percentile(times, [5, 95])
+    step = next((one for one in FLOOD_STEPS_S if 5 * one >= last - first), FLOOD_STEPS_S[-1])
+    limits = step * (first // step + np.arange(1, 5))
+    grid = plan.district.grids["flood"]
+    zones, rank = grid.least_of(int(np.sqrt(grid.values.size / MOST_CELLS)) + 1).zones(limits)
+    return {"limits": limits.tolist(), "shape": packer.shapes(zones), "rank": rank.tolist()}
 
 
 def _density(evacuation: Evacuation, packer: Packer) -> dict[str, Any] | None:

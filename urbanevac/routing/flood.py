@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from urbanevac.arrays import Floats, Ints
+from urbanevac.errors import InputError
 from urbanevac.gis.district import District
 from urbanevac.gis.geometry import points_along, segments
 from urbanevac.routing.costs import Costs, fold_along
@@ -14,6 +15,7 @@ from urbanevac.routing.network import Network
 from urbanevac.scenario import Scenario
 
 SAMPLE_M = 8.0
+STEP_S = 2.0
 SLOW_WALKER = 1.3  # a route is judged for someone who takes this much longer
 LATE_START = 2.0  # and who waits this many times the mean, beyond the shortest wait
 SHORTFALL_WEIGHT = 20.0  # seconds of walking that are worth one more second ahead of the water
@@ -59,8 +61,28 @@ class Water:
 
         Also returns, by destination, the starts that take the safest route and its tree.
         """
+        walk_s, shortfall, detours = self._judge(times)
+        return walk_s + SHORTFALL_WEIGHT * shortfall, detours
+
+    def safe_times(self, times: Floats) -> Floats:
+        """[start, destination] times; infinite unless both the way and its end stay dry."""
+        walk_s, shortfall, _ = self._judge(times)
+        return np.where(shortfall > 0, np.inf, walk_s)
+
+    def meeting(self, path: Ints) -> Floats | None:
+        """Where the water first reaches one who sets out at the alarm, if it does."""
+        if self.slack_s(path, 1) >= 0:
+            return None
+        xy, arcs = self.network.xy[path], self.network.arc_between(path[:-1], path[1:])
+        clock = np.append(0, np.cumsum(self.costs.arc_s[arcs]))
+        times = np.append(np.arange(0, clock[-1], STEP_S), clock[-1])
+        places = np.column_stack([np.interp(times, clock, axis) for axis in xy.T])
+        is_wet = self.district.flood_s(places) <= times
+        return places[is_wet.argmax()] if is_wet.any() else None
+
+    def _judge(self, times: Floats) -> tuple[Floats, Floats, dict[int, tuple[Ints, Ints]]]:
         node = self.network.starts.table["node"].to_numpy()
-        weighed = times.copy()
+        walk_s, shortfalls = times.copy(), np.zeros(times.shape)
         detours: dict[int, tuple[Ints, Ints]] = {}
         flooded = np.isfinite(shelter_flood_s(self.district, self.network))
         for goal, onward in enumerate(self.costs.onward):
@@ -70,9 +92,9 @@ class Water:
                 other = self._shortfall(self._slack_along(safest)[node])
                 better = np.flatnonzero((other < shortfall - 1) & np.isfinite(times[:, goal]))
                 detours[goal], shortfall[better] = (better, safest), other[better]
-                weighed[better, goal] = self._time_along(safest)[node[better]]
-            weighed[:, goal] += SHORTFALL_WEIGHT * (shortfall + LONGEST_SHORTFALL_S * flooded[goal])
-        return weighed, detours
+                walk_s[better, goal] = self._time_along(safest)[node[better]]
+            shortfalls[:, goal] = shortfall + LONGEST_SHORTFALL_S * flooded[goal]
+        return walk_s, shortfalls, detours
 
     def _shortfall(self, slack_s: Floats) -> Floats:
         shortfall: Floats = np.clip(self.needed_s - slack_s, 0, LONGEST_SHORTFALL_S)
@@ -121,6 +143,15 @@ class Water:
 def shelter_flood_s(district: District, network: Network) -> Floats:
     """When the water reaches the middle of each shelter. Refuges and exits stay dry."""
     table = network.destinations.table
+    for unknown in set(district.scenario.rasters.refuges) - {
+        *table["id"],
+        *district.scenario.plan.closed,
+    }:
+        raise InputError(
+            "rasters.refuges",
+            f"no shelter has the id {unknown!r}",
+            f"Ids look like {', '.join(table['id'][:8])}.",
+        )
     flood_s = district.flood_s(table.representative_point().get_coordinates().to_numpy())
     return np.where(
         table["exit"] | table["id"].isin(district.scenario.rasters.refuges), np.inf, flood_s

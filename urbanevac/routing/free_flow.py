@@ -11,12 +11,15 @@ def free_flow(plan: Plan) -> Outcome:
     parties = plan.parties
     has_route, placed = parties["first"] >= 0, parties["placed"]
     network, is_caught = plan.network, np.zeros(len(parties), bool)
-    if water := plan.water:
-        is_caught = np.array([water.slack_s(plan.path(party), 1) < 0 for party in parties.index])
-    placed = placed & ~is_caught
     # Those with no place stop where their route ends. The rest are mapped at their start.
     last = network.xy[np.append(plan.path_nodes, 0)[plan.path_offsets[1:] - 1]]
-    x, y = np.where((has_route & ~is_caught).to_numpy()[:, None], last, np.nan).T
+    ends = np.where(has_route.to_numpy()[:, None], last, np.nan)
+    if water := plan.water:
+        for party in parties.index:
+            if (place := water.meeting(plan.path(party))) is not None:
+                is_caught[party], ends[party] = True, place
+    placed = placed & ~is_caught
+    x, y = ends.T
     table = pd.DataFrame(
         {
             "party": parties.index,

@@ -143,14 +143,11 @@ class Risk(Result):
 
     @property
     def critical_streets(self) -> GeoDataFrame:
-        longest_first = self.streets.iloc[
-            np.argsort(-self.streets.length.to_numpy(), kind="stable")
-        ]
-        return (
-            longest_first.drop_duplicates("street")
-            .query("turns_back > 0")
-            .nlargest(LISTED, "turns_back")
-        )
+        """The worst stretch of each road, so that one heap of debris does not fill the list."""
+        streets = self.streets.assign(length_m=self.streets.length).query("turns_back > 0")
+        streets = streets.sort_values(["turns_back", "length_m"], ascending=False)
+        streets = streets.drop_duplicates("street")
+        return streets[~streets["name"].fillna(streets["road"]).duplicated()].head(LISTED)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from urbanevac.gis.draft import with_unique_ids
 from urbanevac.gis.infer import with_capacities
 from urbanevac.gis.notes import Notes
 from urbanevac.result import Result, heading
-from urbanevac.routing.assignment import transport
+from urbanevac.routing.assignment import times_from, transport
 from urbanevac.routing.plan import Plan
 from urbanevac.routing.siting import Siting, choose_sites
 from urbanevac.studies.cases import rounded
@@ -57,7 +57,14 @@ def site(
     shelters = pd.concat([district.shelters, new], ignore_index=True)
     plan = pipeline.plan(replace(district, shelters=shelters), method="capacity")
     table, starts = plan.network.destinations.table, plan.network.starts.table
-    times = np.where(plan.start_times <= (within_s or np.inf), plan.start_times, np.inf)
+    times = times_from(starts, plan.costs)
+    if plan.water:
+        times = plan.water.safe_times(times)
+        notes.assumptions.append(
+            "A place counts only if it stays dry and a slow, late walker gets there ahead of the "
+            "water."
+        )
+    times = np.where(times <= (within_s or np.inf), times, np.inf)
     is_candidate = table["id"].isin(new["id"]).to_numpy()
     progress.report("Choosing among the candidates")
     people, capacity = starts["people"].to_numpy(), table["capacity"].to_numpy()

@@ -178,6 +178,35 @@ urbanevac.RunLayers = class {
     return { label: "Worst jams", on: true, layer, key: [[jam, "Fruin level F", 12, "triangle"]] };
   }
 
+  floodChoice() {
+    const { flood } = this.data, zones = new urbanevac.Shapes(this.base, flood.shape);
+    const blues = ["#6b9fd4", "#8bb7e0", "#a9cdea", "#c4def2", "#dcecf8"];
+    const layer = this.base.painting("scenery", (context, view) =>
+      zones.fill(context, view, (row) => `${blues[flood.rank[row]]}cc`, "#0000"));
+    const { key } = urbanevac.classes(flood.limits, blues, urbanevac.duration);
+    return { label: "Water's arrival", on: true, layer, key };
+  }
+
+  caughtChoice() {
+    const { alarm } = urbanevac.colours, places = this.base.points(this.data.caught);
+    const layer = new urbanevac.Painting(this.base, "marks", (context, toPixel) => {
+      context.beginPath();
+      for (const { x, y } of places.map(toPixel)) urbanevac.disc(context, x, y, 3);
+      Object.assign(context, { fillStyle: alarm, strokeStyle: "#fff", lineWidth: 2 });
+      context.stroke();
+      context.fill();
+    });
+    const key = [[alarm, "Where it reaches them", 8, "round"]];
+    return { label: "Caught by the water", on: true, layer, key };
+  }
+
+  debrisChoice() {
+    const heaps = new urbanevac.Shapes(this.base, this.data.debris), brown = "#6b4423b0";
+    const layer = this.base.painting("density", (context, view) =>
+      heaps.fill(context, view, () => brown, urbanevac.colours.ink));
+    return { label: "Debris", on: true, layer, key: [[brown, "A fallen building and its reach"]] };
+  }
+
   /** What can be laid over the rest, each with a checkbox. */
   overlays() {
     const { ink } = urbanevac.colours;
@@ -187,6 +216,9 @@ urbanevac.RunLayers = class {
     }
     return [
       { label: "Shelters' fill", on: true, layer: this.gauges, key },
+      this.data.flood && this.floodChoice(),
+      this.data.caught.length && this.caughtChoice(),
+      this.data.debris.length && this.debrisChoice(),
       this.jamPlaces.length && this.jamChoice(),
       this.data.density && this.densityChoice(),
       this.base.tileChoice(),
