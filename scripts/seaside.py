@@ -29,7 +29,7 @@ FILES = {
 PAGE = Markup("""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Seaside</title><style>{style}</style></head>
+<title>Seaside</title><style>{style} body.plain {{ max-width: 44rem }}</style></head>
 <body class="plain">
 <header><p class="kind">Tsunami</p><h1>Seaside, Oregon</h1>
 <p class="answer">Of {total:,} people, the water catches <strong>{first:,}</strong> if all start at
@@ -59,7 +59,7 @@ def page(counts: pd.DataFrame, notes: list[str]) -> str:
         axes.plot(counts["delay_min"], counts["caught"], marker="o")
 
     shown = counts.drop(columns="total").loc[:, counts.any()]
-    shown = shown.rename(columns={"delay_min": "delay, minutes"})
+    shown = shown.set_index("delay_min").rename_axis(index=None, columns="delay, minutes")
     notes = ["Everyone waits the same time, then walks the plan made for that wait.", *notes]
     return PAGE.format(
         style=asset("page.css"),
@@ -68,7 +68,7 @@ def page(counts: pd.DataFrame, notes: list[str]) -> str:
         last=counts["caught"].iloc[-1],
         longest=counts["delay_min"].iloc[-1],
         figure=chart("People caught against start delay.", draw, x="delay, minutes", y="caught"),
-        table=Markup(shown.to_html(index=False, border=0)),
+        table=Markup(shown.to_html(border=0)),
         notes=Markup().join(Markup("<li>{}</li>").format(note) for note in notes),
     )
 

@@ -68,7 +68,7 @@ def test_the_retrofit_that_frees_most_comes_first(risk, fell):
     assert frees.index.tolist() == ["tower", "mill", "cottage"]
     assert frees["tower"] == pytest.approx(50 * (fell["tower"] & ~fell["mill"]).mean())
     assert frees["mill"] == pytest.approx(50 * (fell["mill"] & ~fell["tower"]).mean())
-    assert frees["cottage"] == pytest.approx(0.6 * 10 * fell["cottage"].mean(), rel=0.3)
+    assert frees["cottage"] == pytest.approx(0.3 * 10 * 0.6)
 
 
 def test_everyone_is_counted_in_every_earthquake(risk, fell):

@@ -104,3 +104,18 @@ def test_the_page_names_the_choice_and_its_shelters_can_be_run(site, cli, tmp_pa
     page.get_by_role("button", name="d", exact=True).click()
     ran = cli("run", "bare", "--shelters", "out/shelters.geojson", "--engine", "none", "--json")
     assert json.loads(ran.out)["people"]["sheltered"] == 60
+
+
+def test_a_table_of_candidates_is_read_like_one_of_shelters(cli, tmp_path):
+    roads = layer(line((385_000, 6_671_000), (386_000, 6_671_000)), width=6).set_crs(3067)
+    roads.to_file("roads.gpkg")
+    layer(point(385_100, 6_671_000), people=30).set_crs(3067).to_file("origins.gpkg")
+    near, far = roads.interpolate(200).to_crs(4326)[0], roads.interpolate(900).to_crs(4326)[0]
+    (tmp_path / "new.csv").write_text(
+        f"id,lon,lat,sitze\nnear,{near.x},{near.y},10\nfar,{far.x},{far.y},30\nnowhere,,,50\n"
+    )
+    options = "--roads roads.gpkg --origins origins.gpkg --candidates new.csv --open 1 --json"
+    ran = cli("site", *options.split(), "--set", "reading.shelters.capacity=sitze")
+    summary = json.loads(ran.out)
+    assert summary["opened"] == ["far"]
+    assert any("left out" in warning for warning in summary["warnings"])

@@ -70,6 +70,9 @@ def _show_risk(summary: dict[str, Any]) -> None:
 
 def _show_sites(summary: dict[str, Any]) -> None:
     before, after, total = summary["before"], summary["after"], summary["people"]["total"]
+    if not summary["opened"]:
+        say(f"Open none. As it is, {before['sheltered']:,} of {total:,} have a place.", "bold")
+        return
     say(
         f"With these open, {after['sheltered']:,} of {total:,} people have a place; now "
         f"{before['sheltered']:,} do.",

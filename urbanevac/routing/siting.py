@@ -8,6 +8,7 @@ from ortools.linear_solver import pywraplp
 from scipy.cluster.vq import kmeans2
 
 from urbanevac.arrays import Flags, Floats, Ints
+from urbanevac.errors import InputError
 
 MOST_GROUPS = 500
 NEAREST_KEPT = 30
@@ -61,6 +62,10 @@ def choose_sites(
 
     solver.Maximize(sheltered)
     most, gap = _solve(solver)
+    if np.isnan(most):
+        raise InputError(
+            "candidates", "the solver found no choice among them in time", "Give fewer of them."
+        )
     chosen = [column for column, opened in is_open.items() if opened.solution_value() > 0.5]
     solver.SetHint(
         solver.variables(), [variable.solution_value() for variable in solver.variables()]

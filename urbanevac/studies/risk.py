@@ -17,7 +17,7 @@ from urbanevac.engines import Runner, check_engine_can
 from urbanevac.errors import InputError
 from urbanevac.evacuation import as_records
 from urbanevac.gis.district import District
-from urbanevac.outcome import STATUSES, TRAPPED
+from urbanevac.outcome import STATUSES
 from urbanevac.result import Result, heading
 from urbanevac.studies.cases import rounded, seeds_from, times_of
 from urbanevac.studies.repeats import Measures, Repeats
@@ -62,7 +62,7 @@ def risk(
     }
     means = {
         name: np.sum([batch[name] for batch in measured], axis=0) / runs
-        for name in ("cut_off", "closed", "trapped", "freed")
+        for name in ("cut_off", "closed", "freed")
     }
     return Risk(runner, numbers, each["clearance_s"], each["statuses"], means)
 
@@ -74,7 +74,6 @@ def _shake(runner: Runner, numbers: tuple[int, ...]) -> Measures:
     sums = {
         "cut_off": np.zeros(len(network.starts)),
         "closed": np.zeros(len(plan.reliability)),
-        "trapped": np.zeros(buildings),
         "freed": np.zeros(buildings),
     }
     clearance_s, statuses = [], []
@@ -84,8 +83,6 @@ def _shake(runner: Runner, numbers: tuple[int, ...]) -> Measures:
         clearance_s.append(times_of(outcome, runner.scenario.simulation.time_limit_s).max())
         statuses.append(np.bincount(people["status"], minlength=len(STATUSES)))
         cut_off, freed = damage.cut_off(outcome.fallen)
-        start = plan.parties["start"].to_numpy()[people["party"][people["status"] == TRAPPED]]
-        sums["trapped"] += np.bincount(plan.start_building[start], minlength=buildings)
         sums["cut_off"] += cut_off
         sums["freed"] += freed
         sums["closed"][np.unique(street[damage.free_width(outcome.fallen) == 0])] += 1
@@ -109,7 +106,9 @@ class Risk(Result):
         plan = self.runner.plan
         cut_off_p, indoors = np.full(len(plan.collapse_p), np.nan), plan.start_building >= 0
         cut_off_p[plan.start_building[indoors]] = self.means["cut_off"][indoors]
-        trapped, freed = self.means["trapped"], self.means["freed"]
+        # Its mean is known exactly, and sampling it would only shuffle the ranking.
+        at_risk = plan.district.buildings["people"] * self.runner.scenario.hazard.trapped_share
+        trapped, freed = at_risk * plan.collapse_p, self.means["freed"]
         return plan.district.buildings.assign(
             collapse_p=plan.collapse_p,
             cut_off_p=cut_off_p,

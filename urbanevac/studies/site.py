@@ -79,7 +79,11 @@ def _read(
     read = pipeline.load(
         shelters=candidates,
         crs=scenario.crs or crs_name(district.crs),
-        settings={"shelters.blank_capacity": "unlimited"},
+        settings={
+            "shelters.blank_capacity": scenario.shelters.blank_capacity,
+            # These describe the district's own file of shelters, if it has one.
+            "reading.shelters": {} if scenario.layers.shelters else scenario.reading.shelters,
+        },
     )
     layer = (
         read.given["shelters"]
@@ -87,6 +91,7 @@ def _read(
         else read.given["shelters"].to_crs(district.crs)
     )
     notes, taken = Notes(), frozenset([*district.shelters["id"], *district.channels["id"]])
+    notes.warnings.extend(read.notes.warnings)
     layer = with_unique_ids(layer, "candidates", notes, taken)
     return with_capacities(layer, district.buildings, district.obstacles, scenario, notes), notes
 
@@ -151,7 +156,7 @@ class Sites(Result):
                 *self.notes.assumptions,
                 *caveats.assumptions(plan, scenario, with_choice=False),
             ],
-            "warnings": [*self.notes.warnings, *caveats.plan_warnings(plan)],
+            "warnings": [*dict.fromkeys(self.notes.warnings), *caveats.plan_warnings(plan)],
         }
 
     @property

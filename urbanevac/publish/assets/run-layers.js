@@ -196,7 +196,7 @@ urbanevac.RunLayers = class {
       context.stroke();
       context.fill();
     });
-    const key = [[alarm, "Where it reaches them", 8, "round"]];
+    const key = [[alarm, "Where it reaches them", 16, "round"]];
     return { label: "Caught by the water", on: true, layer, key };
   }
 
