@@ -77,8 +77,8 @@ def caught_layer(evacuation: Evacuation) -> GeoDataFrame:
     plan, people = evacuation.plan, evacuation.outcome.people
     xy = people.loc[people["status"] == CAUGHT, ["x", "y"]]
     # The network engine stops people at the last dry spot before a flooded stretch.
-    grids = plan.district.grids
-    flood_s = grids["flood"].filled().nearest(xy.to_numpy()) if len(xy) else np.empty(0)
+    grid = plan.district.grids.get("flood")
+    flood_s = grid.filled().nearest(xy.to_numpy()) if grid else np.full(len(xy), np.inf)
     table = {"person": xy.index, "flood_s": flood_s}
     return GeoDataFrame(table, geometry=shapely.points(xy.to_numpy()), crs=plan.district.crs)
 
