@@ -11,7 +11,6 @@ from urbanevac.crowd.simd import (
     LANES,
     Lanes,
     bits,
-    compress,
     count_bits,
     counting_from,
     gather_fields,
@@ -19,6 +18,7 @@ from urbanevac.crowd.simd import (
     read_fields,
     sqrt,
     store,
+    store_chosen,
     where,
 )
 from urbanevac.crowd.state import INTENT
@@ -191,8 +191,8 @@ def _search(
         score = sqrt(dx * dx + dy * dy + TINY) - dx * ahead_x - dy * ahead_y
         in_strip = (y >= south) & (y < south + STRIP_M)
         in_range = in_strip & (score < RANGE_M) & (other != f32(slot))
-        store(shortlist.other, found, compress(other, in_range, ZERO))
-        store(shortlist.score, found, compress(score, in_range, ZERO))
+        store_chosen(shortlist.other, found, other, in_range)
+        store_chosen(shortlist.score, found, score, in_range)
         found = min(found + count_bits(bits(in_range)), CANDIDATES)
         start += count_bits(bits((y < south) | (in_strip & (x < west))))
         first += LANES
@@ -234,7 +234,7 @@ def _keep_nearest(shortlist: Record, found: int) -> int:
     kept = 0
     for first in range(0, found, LANES):
         is_near = _is_within(shortlist, first, found, limit)
-        store(shortlist.other, kept, compress(load(shortlist.other, first), is_near, ZERO))
+        store_chosen(shortlist.other, kept, load(shortlist.other, first), is_near)
         kept += count_bits(bits(is_near))
     return min(kept, MOST)
 

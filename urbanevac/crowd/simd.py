@@ -22,6 +22,7 @@ Lanes = Any  # to the type checker
 _FLOAT, _INT, _BIT = ir.FloatType(), ir.IntType(32), ir.IntType(1)
 _FLOATS, _INTS, _BITS = (ir.VectorType(item, LANES) for item in (_FLOAT, _INT, _BIT))
 _QUAD = ir.VectorType(_FLOAT, 4)
+_OCTET = 8
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -148,13 +149,6 @@ def lowest_bit(builder: Any, number: Any) -> Any:
     return builder.cttz(number, _BIT(0))
 
 
-@instruction(lanes)
-def compress(builder: Any, values: Any, condition: Any, filler: Any) -> Any:
-    """The chosen lanes moved to the front, and `filler` after them."""
-    name = f"llvm.experimental.vector.compress.v{LANES}f32"
-    return _call(builder, name, _FLOATS, values, condition, _spread(builder, filler))
-
-
 def _address(builder: Any, array: Any, index: Any, kind: Any, byte: Any = None) -> Any:
     start = builder.bitcast(builder.gep(array.data, [index]), cgutils.voidptr_t)
     return builder.bitcast(start if byte is None else builder.gep(start, [byte]), kind.as_pointer())
@@ -171,6 +165,35 @@ def store(builder: Any, array: Any, first: Any, values: Any) -> None:
     if array.data.type.pointee == _INT:
         values = builder.fptosi(values, _INTS)
     builder.store(values, _address(builder, array, first, values.type), align=4)
+
+
+@instruction(types.none)
+def store_chosen(builder: Any, array: Any, first: Any, values: Any, condition: Any) -> None:
+    """Write the chosen lanes side by side. Up to LANES places are overwritten.
+
+    LLVM has an instruction for this, but aborts the process on a CPU without AVX-512.
+    """
+    chosen = builder.bitcast(condition, ir.VectorType(ir.IntType(_OCTET), LANES // _OCTET))
+    for part in range(LANES // _OCTET):
+        byte = builder.zext(builder.extract_element(chosen, _INT(part)), first.type)
+        picks = builder.load(builder.gep(_set_bits(builder.module), [_INT(0), byte]), align=1)
+        picks = builder.zext(picks, ir.VectorType(_INT, _OCTET))
+        octet = _shuffle(builder, values, values, range(part * _OCTET, (part + 1) * _OCTET))
+        packed = octet.type(ir.Undefined)
+        for lane in map(_INT, range(_OCTET)):
+            value = builder.extract_element(octet, builder.extract_element(picks, lane))
+            packed = builder.insert_element(packed, value, lane)
+        builder.store(packed, _address(builder, array, first, packed.type), align=4)
+        first = builder.add(first, builder.ctpop(byte))
+
+
+def _set_bits(module: Any) -> Any:
+    """A table of the positions of the set bits of each byte, filled out with the others."""
+    if "set_bits" not in module.globals:
+        row = ir.VectorType(ir.IntType(8), _OCTET)
+        rows = [row(sorted(range(_OCTET), key=lambda bit: ~byte >> bit & 1)) for byte in range(256)]
+        cgutils.global_constant(module, "set_bits", ir.Constant.literal_array(rows))
+    return module.globals["set_bits"]
 
 
 def _transposed(builder: Any, table: Any, rows: list[Any], byte: Any) -> list[Any]:

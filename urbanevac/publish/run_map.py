@@ -74,7 +74,9 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
         ),
         "density": _density(evacuation, packer),
         "flood": _flood(plan, packer),
-        "caught": packer.points(caught.get_coordinates().dropna().round().drop_duplicates().to_numpy()),
+        "caught": packer.points(
+            caught.get_coordinates().dropna().round().drop_duplicates().to_numpy()
+        ),
         "debris": packer.shapes(debris_layer(evacuation).geometry.to_numpy()),
         "hotSpots": packer.table(jams, "place", "peak", "peak_s", "duration_s"),
         "timeline": timeline(evacuation),
