@@ -56,7 +56,7 @@ BLOCK = layout(
     opposed=(f32, MOST * LANES),
     depth=np.int64,
 )
-SHORTLIST = layout(other=(f32, CANDIDATES + LANES), score=(f32, CANDIDATES + LANES))
+SHORTLIST = layout(**dict.fromkeys(["other", "x", "y", "score"], (f32, CANDIDATES + LANES)))
 
 
 class Neighbours(NamedTuple):
@@ -163,8 +163,8 @@ def list_neighbours(
                 )
                 if found and floor.screened[cell_at(floor, walker.level, walker.x, walker.y)]:
                     found = _without_hidden(floor, walkers, walker, shortlist, found)
-            if found > MOST:
-                found = _keep_nearest(shortlist, found)
+                if found > MOST:
+                    found = _keep_nearest(near, model, walker, shortlist, found)
             is_real = counting_from(0) < f32(found)
             others = where(is_real, load(shortlist.other, 0), f32(slot))
             store(block.other, slot % LANES * LANES, others)
@@ -183,21 +183,26 @@ def _search(
         start += LANES
     south = f32(key >> COLUMN_BITS) * STRIP_M
     west = f32(key & ((1 << COLUMN_BITS) - 1)) - STRIP_M
-    ahead_x, ahead_y = model.foresight * walker.heading_x, model.foresight * walker.heading_y
     first = start
     while True:
-        x, y, other = load(near.x, first), load(near.y, first), counting_from(first)
-        dx, dy = x - walker.x, y - walker.y
-        score = sqrt(dx * dx + dy * dy + TINY) - dx * ahead_x - dy * ahead_y
+        x, y = load(near.x, first), load(near.y, first)
         in_strip = (y >= south) & (y < south + STRIP_M)
-        in_range = in_strip & (score < RANGE_M) & (other != f32(slot))
-        store_chosen(shortlist.other, found, other, in_range)
-        store_chosen(shortlist.score, found, score, in_range)
-        found = min(found + count_bits(bits(in_range)), CANDIDATES)
+        in_range = bits(in_strip & (_score(model, walker, x, y) < RANGE_M))
+        in_range &= ~(int(np.uint64(slot - first) < LANES) << ((slot - first) % LANES))
+        store_chosen(shortlist.other, found, first, in_range)
+        found = min(found + count_bits(in_range), CANDIDATES)
         start += count_bits(bits((y < south) | (in_strip & (x < west))))
         first += LANES
         if near.keys[np.uint64(first)] > key + int(STRIP_M):
             return start, found
+
+
+@inline
+def _score(model: Model, walker: Record, x: Lanes, y: Lanes) -> Lanes:
+    """The distance to each place, less for those ahead."""
+    dx, dy = x - walker.x, y - walker.y
+    ahead_x, ahead_y = model.foresight * walker.heading_x, model.foresight * walker.heading_y
+    return sqrt(dx * dx + dy * dy + TINY) - dx * ahead_x - dy * ahead_y
 
 
 @helper
@@ -215,16 +220,22 @@ def _without_hidden(
                 is_hidden |= crosses(
                     wall, walker.x, walker.y, other.x - walker.x, other.y - walker.y
                 )
-        if hidden:
-            shortlist.other[entry - hidden] = shortlist.other[entry]
-            shortlist.score[entry - hidden] = shortlist.score[entry]
+        shortlist.other[entry - hidden] = shortlist.other[entry]
         hidden += is_hidden
     return found - hidden
 
 
 @inline
-def _keep_nearest(shortlist: Record, found: int) -> int:
+def _keep_nearest(
+    near: Neighbours, model: Model, walker: Record, shortlist: Record, found: int
+) -> int:
     """Shrink the range until few enough are within it, and move them to the front."""
+    for entry in range(np.uint64(found)):
+        other = np.uint32(shortlist.other[entry])
+        shortlist.x[entry], shortlist.y[entry] = near.x[other], near.y[other]
+    for first in range(0, found, LANES):
+        x, y = load(shortlist.x, first), load(shortlist.y, first)
+        store(shortlist.score, first, _score(model, walker, x, y))
     limit, within = RANGE_M, found
     while within > MOST and limit > f32(0.01):
         limit *= min(np.sqrt(f32(MOST) / f32(within)), f32(0.95))
@@ -232,10 +243,9 @@ def _keep_nearest(shortlist: Record, found: int) -> int:
         for first in range(0, found, LANES):
             within += count_bits(bits(_is_within(shortlist, first, found, limit)))
     kept = 0
-    for first in range(0, found, LANES):
-        is_near = _is_within(shortlist, first, found, limit)
-        store_chosen(shortlist.other, kept, load(shortlist.other, first), is_near)
-        kept += count_bits(bits(is_near))
+    for entry in range(np.uint64(found)):
+        shortlist.other[np.uint64(kept)] = shortlist.other[entry]
+        kept += shortlist.score[entry] < limit
     return min(kept, MOST)
 
 

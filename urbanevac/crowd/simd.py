@@ -168,30 +168,25 @@ def store(builder: Any, array: Any, first: Any, values: Any) -> None:
 
 
 @instruction(types.none)
-def store_chosen(builder: Any, array: Any, first: Any, values: Any, condition: Any) -> None:
-    """Write the chosen lanes side by side. Up to LANES places are overwritten.
+def store_chosen(builder: Any, array: Any, place: Any, first: Any, chosen: Any) -> None:
+    """Write `first` plus the position of each set bit, side by side, over up to LANES places.
 
-    LLVM has an instruction for this, but aborts the process on a CPU without AVX-512.
+    LLVM's own way to compress a vector aborts the process on a CPU without AVX-512.
     """
-    chosen = builder.bitcast(condition, ir.VectorType(ir.IntType(_OCTET), LANES // _OCTET))
-    for part in range(LANES // _OCTET):
-        byte = builder.zext(builder.extract_element(chosen, _INT(part)), first.type)
-        picks = builder.load(builder.gep(_set_bits(builder.module), [_INT(0), byte]), align=1)
-        picks = builder.zext(picks, ir.VectorType(_INT, _OCTET))
-        octet = _shuffle(builder, values, values, range(part * _OCTET, (part + 1) * _OCTET))
-        packed = octet.type(ir.Undefined)
-        for lane in map(_INT, range(_OCTET)):
-            value = builder.extract_element(octet, builder.extract_element(picks, lane))
-            packed = builder.insert_element(packed, value, lane)
-        builder.store(packed, _address(builder, array, first, packed.type), align=4)
-        first = builder.add(first, builder.ctpop(byte))
+    for shift in map(chosen.type, range(0, LANES, _OCTET)):
+        byte = builder.and_(builder.lshr(chosen, shift), chosen.type(255))
+        positions = builder.load(builder.gep(_set_bits(builder.module), [_INT(0), byte]), align=4)
+        start = _spread(builder, builder.sitofp(builder.add(first, shift), _FLOAT))
+        numbers = builder.fadd(_shuffle(builder, start, start, range(_OCTET)), positions)
+        builder.store(numbers, _address(builder, array, place, numbers.type), align=4)
+        place = builder.add(place, builder.ctpop(byte))
 
 
 def _set_bits(module: Any) -> Any:
-    """A table of the positions of the set bits of each byte, filled out with the others."""
+    """For each byte, the positions of its set bits and then those of the others."""
     if "set_bits" not in module.globals:
-        row = ir.VectorType(ir.IntType(8), _OCTET)
-        rows = [row(sorted(range(_OCTET), key=lambda bit: ~byte >> bit & 1)) for byte in range(256)]
+        orders = (sorted(range(_OCTET), key=lambda bit: ~byte >> bit & 1) for byte in range(256))
+        rows = [ir.VectorType(_FLOAT, _OCTET)(list(map(float, order))) for order in orders]
         cgutils.global_constant(module, "set_bits", ir.Constant.literal_array(rows))
     return module.globals["set_bits"]
 
