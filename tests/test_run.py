@@ -83,6 +83,9 @@ def test_run_writes_files_that_agree(cli, town, tmp_path):
         read["buildings"]["id"].tolist() == ["=1+1", "-7"]
         and read["buildings"]["no_capacity"].sum() == 10
     )
+    # Fed back in, the layer must not pin people to where they went.
+    assert read["buildings"]["main_shelter"].tolist() == ["west", "east"]
+    assert ue.load(town, buildings=read["buildings"]).buildings["shelter"].isna().all()
     assert read["routes"]["people"].sum() == read["shelters"]["assigned"].sum() == 110
     assert 0 < read["roads"]["reliability"][0] < 1 and read["roads"]["people"][0] >= 60
     paths = pd.read_csv(

@@ -9,7 +9,7 @@ import numpy as np
 from urbanevac import progress
 from urbanevac.arrays import Flags
 from urbanevac.behaviour.people import stream
-from urbanevac.behaviour.strategies import Rule, name_of, strategy_of
+from urbanevac.behaviour.strategies import FOLLOW_THE_PLAN, Rule, name_of, strategy_of
 from urbanevac.errors import InputError
 from urbanevac.hazard.earthquake import fallen_in
 from urbanevac.outcome import CAUGHT, NO_CAPACITY, NO_ROUTE, SHELTERED, Outcome
@@ -21,7 +21,6 @@ from urbanevac.scenario import Scenario
 
 # Seconds of walking, summed over everyone, that the crowd engine simulates in about two minutes.
 CROWD_LIMIT_S = 1e8
-FOLLOW_THE_PLAN = ("plan", "proportional")
 
 
 class Runner:

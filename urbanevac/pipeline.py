@@ -12,16 +12,16 @@ from urbanevac.behaviour.strategies import Rule
 from urbanevac.engines import Runner
 from urbanevac.errors import InputError
 from urbanevac.evacuation import Evacuation
+from urbanevac.gis.columns import LAYERS
 from urbanevac.gis.district import District, load_district
-from urbanevac.gis.layers import LAYERS
 from urbanevac.gis.scenario_file import scenario_for
 from urbanevac.planning import planned
 from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import build_network
 from urbanevac.routing.plan import Plan
 from urbanevac.scenario import Scenario
+from urbanevac.scenario.run import RASTERS
 
-RASTERS = ("elevation", "population", "shaking", "flood")
 File = str | PathLike[str]
 
 

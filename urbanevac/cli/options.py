@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-RASTERS = ("elevation", "population", "shaking", "flood")
 Source = Annotated[
     Path | None,
     typer.Argument(
@@ -100,7 +99,6 @@ class Shared:
             "seed": self.seed,
             "area.bbox": self.bbox and self.bbox.split(","),
             "area.boundary": self.boundary,
-            **{f"rasters.{name}": getattr(self, name) for name in RASTERS},
             "simulation.engine": self.engine,
             "simulation.threads": self.threads,
             "simulation.trajectories": self.trajectories or None,
@@ -110,8 +108,9 @@ class Shared:
 
     def load(self, source: Path | None) -> "District":
         from urbanevac.scenario.district import Layers
+        from urbanevac.scenario.run import RASTERS
 
-        files = {name: getattr(self, name) for name in Layers.model_fields}
+        files = {name: getattr(self, name) for name in (*Layers.model_fields, *RASTERS)}
         if not (source or self.place or any(files.values())):
             raise InputError(
                 "SOURCE", "none was given", "Name a file or folder, or use --place. See --help."

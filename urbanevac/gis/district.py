@@ -13,9 +13,10 @@ from pyproj import CRS
 from urbanevac import progress
 from urbanevac.arrays import Floats
 from urbanevac.gis import extent, infer, sources
+from urbanevac.gis.columns import LAYERS
 from urbanevac.gis.draft import with_unique_ids
 from urbanevac.gis.grid import Grid
-from urbanevac.gis.layers import LAYERS, empty_layer
+from urbanevac.gis.layers import empty_layer
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.osm_tags import CREDIT
 from urbanevac.gis.placing import settle_positions

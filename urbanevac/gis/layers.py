@@ -2,12 +2,9 @@
 
 from geopandas import GeoDataFrame
 
-from urbanevac.gis.columns import LAYERS
 from urbanevac.gis.draft import Draft
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.request import Request
-
-__all__ = ["LAYERS", "empty_layer", "tidy"]
 
 
 def tidy(name: str, raw: GeoDataFrame, where: object, notes: Notes) -> GeoDataFrame:

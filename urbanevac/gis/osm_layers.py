@@ -10,9 +10,10 @@ from shapely import Geometry
 
 from urbanevac.errors import InputError
 from urbanevac.gis import osm_tags, values
+from urbanevac.gis.columns import LAYERS
 from urbanevac.gis.crs import LOCAL, working_crs
 from urbanevac.gis.geometry import parts_of, polygonal, without
-from urbanevac.gis.layers import LAYERS, tidy
+from urbanevac.gis.layers import tidy
 from urbanevac.gis.notes import Notes
 from urbanevac.gis.sidewalks import fold_sidewalks
 from urbanevac.scenario import Scenario

@@ -6,7 +6,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from urbanevac.evacuation import Evacuation
-from urbanevac.gis.geometry import parts_of, segments
+from urbanevac.gis.geometry import parts_of
 from urbanevac.hazard.earthquake import debris_of
 from urbanevac.outcome import CAUGHT, STATUSES
 from urbanevac.routing.graph import Kind
@@ -44,7 +44,7 @@ def with_fates(evacuation: Evacuation, origins: GeoDataFrame) -> GeoDataFrame:
     )
     main = visits.reset_index().drop_duplicates("origin").set_index("origin")["shelter"]
     return origins.join(counts, on="id").assign(
-        shelter=main.reindex(origins["id"]).array,
+        main_shelter=main.reindex(origins["id"]).array,
         last_arrival_s=people.groupby("origin")["arrive_s"].max().reindex(origins["id"]).array,
     )
 
@@ -53,23 +53,17 @@ def streets_layer(evacuation: Evacuation) -> GeoDataFrame:
     """Roads and channels cut at their junctions, with the `people` who pass the busiest point."""
     plan = evacuation.plan
     network, edges = plan.network, plan.network.edges
-    pieces = network.streets.pieces.sort_values(["street", "way"], kind="stable")
-    stretches = pieces.groupby(["street", "way"])
-    table = stretches[["width", "level"]].first()
+    table = network.streets.stretches().set_index(["street", "way"])
     along = edges.assign(people=evacuation.outcome.edge_people)
     along = along[along["kind"] != Kind.CONNECTOR].groupby(["street", "way"])["people"].max()
     table = table.assign(people=along.reindex(table.index, fill_value=0)).reset_index()
-    lines = np.empty(0, object)
-    if len(pieces):
-        straight = segments(network.xy[pieces["a"]], network.xy[pieces["b"]])
-        lines = shapely.line_merge(shapely.multilinestrings(straight, indices=stretches.ngroup()))
     ways = network.streets.ways.iloc[table["way"]]
     table = table.assign(
         road=ways["id"].array,
         name=ways["name"].array,
         reliability=plan.reliability[table["street"]],
     )
-    return GeoDataFrame(table, geometry=lines, crs=plan.district.crs)
+    return GeoDataFrame(table, geometry="geometry", crs=plan.district.crs)
 
 
 def caught_layer(evacuation: Evacuation) -> GeoDataFrame:

@@ -32,7 +32,7 @@ def run_map(evacuation: Evacuation) -> OfflineMap:
     origins = pd.concat([buildings, district.origins.assign(outdoors=True)], ignore_index=True)
     origins = with_fates(evacuation, origins)
     origins = origins.assign(
-        shelter=pd.Index(evacuation.shelters["id"]).get_indexer(origins["shelter"]),
+        shelter=pd.Index(evacuation.shelters["id"]).get_indexer(origins["main_shelter"]),
         last_arrival_s=origins["last_arrival_s"].round().astype("Int64"),
         name=origins["name"].fillna(origins["address"]),
         is_area=origins.area > 0,

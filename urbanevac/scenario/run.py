@@ -5,6 +5,8 @@ from typing import Literal
 
 from urbanevac.scenario.section import Section, setting
 
+RASTERS = ("elevation", "population", "shaking", "flood")
+
 
 class Hazard(Section):
     """The earthquake, and what it does to streets."""

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
-import pandas as pd
 
 from urbanevac.behaviour.strategies import Rule
 from urbanevac.engines import Runner
@@ -15,7 +14,7 @@ from urbanevac.evacuation import time_figures
 from urbanevac.gis.district import District
 from urbanevac.gis.infer import with_people
 from urbanevac.gis.notes import Notes
-from urbanevac.outcome import SHELTERED, STATUSES, Outcome
+from urbanevac.outcome import SHELTERED, STATUSES
 from urbanevac.planning import planned
 from urbanevac.routing.closures import without_closed
 from urbanevac.routing.network import Network, build_network
@@ -146,11 +145,6 @@ def seeds_from(first: int, runs: int) -> list[int]:
 
 def rounded(value: Any, digits: int = 2) -> float | None:
     return round(float(value), digits) if np.isfinite(value) else None
-
-
-def times_of(outcome: Outcome, limit_s: float) -> pd.Series:
-    """Arrival times, with the unfinished at the limit, so that losing people never looks fast."""
-    return outcome.times_s(limit_s)
 
 
 def _measure(variants: Variants, task: tuple[Case, int, bool]) -> Measures:

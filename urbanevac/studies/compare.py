@@ -80,7 +80,7 @@ def compare(
             and len(district.channels) <= MOST_CLOSED_IN_TURN
         )
         close = runner.plan.district.channels["id"].tolist() if is_few else []
-    repeats = Repeats.of(executor)
+    repeats = Repeats.of(executor, district.scenario)
     grid = dict(
         zip(cases, variants.run(repeats, list(cases.values()), seeds, "Comparing"), strict=True)
     )

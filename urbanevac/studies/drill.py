@@ -54,7 +54,7 @@ def drill(
         update={"other_familiarity": None, "strategy": "familiar"}
     )
     district = replace(district, scenario=district.scenario.model_copy(update={"choice": choice}))
-    variants, repeats = Variants(district), Repeats.of(executor)
+    variants, repeats = Variants(district), Repeats.of(executor, district.scenario)
     runner = variants.runner(Case(max(district.people, 1)))
     trainings = _trainings(runner.plan, curve)
     sweep = variants.run(repeats, [one.case for one in trainings], seeds, "Sweeping familiarity")

@@ -19,6 +19,7 @@ import numpy as np
 
 from urbanevac import progress
 from urbanevac.errors import InputError
+from urbanevac.scenario import Scenario
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -32,8 +33,7 @@ class Repeats:
     """Where repeats run.
 
     Args:
-        workers: an `Executor`, a Dask scheduler's address, or a number of local processes; by
-            default one for each core.
+        workers: an `Executor`, a Dask scheduler's address, or a number of local processes.
         keep: a folder for finished runs, from which an interrupted study resumes. It is removed
             when the `with` block ends without an error.
     """
@@ -43,12 +43,15 @@ class Repeats:
     ) -> None:
         if isinstance(workers, int) and workers < 1:
             raise InputError("threads", f"{workers} is too few", "Use 1 or more.")
-        self._workers = workers or loky.cpu_count()
+        self._workers = workers
         self._keep = keep
 
     @classmethod
-    def of(cls, executor: "Executor | Repeats | None") -> "Repeats":
-        return executor if isinstance(executor, Repeats) else cls(executor)
+    def of(cls, executor: "Executor | Repeats | None", scenario: Scenario) -> "Repeats":
+        """With as many workers as the scenario allows, unless `executor` says otherwise."""
+        given = executor if isinstance(executor, Repeats) else cls(executor)
+        workers = given._workers or scenario.simulation.threads or loky.cpu_count()
+        return cls(workers, keep=given._keep)
 
     def __enter__(self) -> Self:
         return self
@@ -104,7 +107,7 @@ class Repeats:
                 for future in as_completed(futures):
                     yield futures[future], future.result()
             finally:
-                if not isinstance(self._workers, int):
+                if isinstance(self._workers, Executor | str):
                     for future in futures:
                         future.cancel()
 

@@ -19,7 +19,7 @@ from urbanevac.evacuation import as_records
 from urbanevac.gis.district import District
 from urbanevac.outcome import STATUSES
 from urbanevac.result import Result, heading
-from urbanevac.studies.cases import rounded, seeds_from, times_of
+from urbanevac.studies.cases import rounded, seeds_from
 from urbanevac.studies.repeats import Measures, Repeats
 
 BATCH = 10
@@ -53,7 +53,7 @@ def risk(
     for part in ("layout", "damage"):
         runner.prepared(part)
     batches = [tuple(numbers[first : first + BATCH]) for first in range(0, runs, BATCH)]
-    measured = Repeats.of(executor).run(
+    measured = Repeats.of(executor, district.scenario).run(
         _shake, runner, batches, label="Sampling earthquakes", identity=district.fingerprint
     )
     each = {
@@ -80,7 +80,7 @@ def _shake(runner: Runner, numbers: tuple[int, ...]) -> Measures:
     for number in numbers:
         outcome = runner.run(number, earthquake=number)
         people = outcome.people
-        clearance_s.append(times_of(outcome, runner.scenario.simulation.time_limit_s).max())
+        clearance_s.append(outcome.times_s(runner.scenario.simulation.time_limit_s).max())
         statuses.append(np.bincount(people["status"], minlength=len(STATUSES)))
         cut_off, freed = damage.cut_off(outcome.fallen)
         sums["cut_off"] += cut_off

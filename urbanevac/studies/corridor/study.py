@@ -79,7 +79,7 @@ def corridor(
     channel_widths = [] if table is None else table["width"][table["is_channel"]].tolist()
     by_width = {metres: at_width(metres) for metres in (*LINE_WIDTHS_M, *channel_widths)}
     setups = list(dict.fromkeys([*again, *preferring.values(), *by_width.values()]))
-    repeats = Repeats.of(executor)
+    repeats = Repeats.of(executor, scenario)
     found = repeats.run(_search, None, setups, label="Searching for safe flows", identity="")
     safe = {setup: one["flow"] for setup, one in zip(setups, found, strict=True)}
 

@@ -71,7 +71,12 @@ def pillars(
         raise InputError("--runs", f"{runs} is too low", "Use 1 or more.")
     barred = _barred(keep_out, district)
     bay = find_bay(pipeline.plan(district), exit_id, count, radius, barred)
-    lab = _Lab(bay, Repeats.of(executor), f"{district.fingerprint} {exit_id} {radius}", runs)
+    lab = _Lab(
+        bay,
+        Repeats.of(executor, district.scenario),
+        f"{district.fingerprint} {exit_id} {radius}",
+        runs,
+    )
 
     seeds = lab.seeds("search", SEARCH_SHARE)
     [bare] = lab.run([Trial((), seeds, FIRST_LIMIT_S)], "With no pillar")

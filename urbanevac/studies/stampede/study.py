@@ -64,7 +64,7 @@ def stampede(
     if at is not None and (np.shape(at) != (2,) or not np.isfinite(at).all()):
         raise InputError("--at", f"{at} is not a point", "Give x and y, such as 1.4,6.2.")
     at = None if at is None else (float(at[0]), float(at[1]))
-    settings, repeats = district.scenario.stampede, Repeats.of(executor)
+    settings, repeats = district.scenario.stampede, Repeats.of(executor, district.scenario)
     venue = find_venue(pipeline.plan(district), at, hot_spot)
     numbers = range(runs or (RUNS if venue.people <= LARGE_CROWD else LARGE_CROWD_RUNS))
     identity = f"{district.fingerprint} {at} {hot_spot}"

@@ -98,7 +98,9 @@ def validate(
     seeds = seeds_from(scenario.seed, runs)
     own = tuple((settings or {}).items())
     tasks = [(name, seed) for name in TRIALS for seed in seeds]
-    measured = Repeats.of(executor).run(_run, own, tasks, label="Validating", identity=repr(own))
+    measured = Repeats.of(executor, scenario).run(
+        _run, own, tasks, label="Validating", identity=repr(own)
+    )
     by_trial = {name: measured[row * runs : (row + 1) * runs] for row, name in enumerate(TRIALS)}
     means = {
         name: {key: float(np.mean([run[key] for run in own])) for key in own[0]}
