@@ -136,7 +136,7 @@ def arc_between(routes: Routes, tail: int, head: int) -> int:
 
 @inline
 def _guess(routes: Routes, walker: Record, person: Record) -> int:
-    """The arc most like the way that others are going; alone, one not yet tried, at random.
+    """The arc most like the way that others are going; alone, one not yet tried, mostly ahead.
 
     Open ground counts as one junction: a searcher crosses it to a gateway, and leaves.
     """
@@ -151,7 +151,9 @@ def _guess(routes: Routes, walker: Record, person: Record) -> int:
         stays_on = here.area >= 0 and there.area == here.area
         mark = -i64(option.head) if stays_on else i64(option.edge)
         is_tried = (visited[mark // 32 % MEMORY_WORDS] >> mark % 32) & 1
-        score = throw_dice(person) - is_tried - 20 * (option.head == arc.tail)
+        # Choosing evenly, people would mill about wherever the map has many small junctions.
+        onward = (1 + option.ux * arc.ux + option.uy * arc.uy) / 2
+        score = (throw_dice(person) + onward) / 2 - is_tried - 20 * (option.head == arc.tail)
         score += 6 * (option.ux * person.pull_x + option.uy * person.pull_y)
         if stays_on:
             score -= 0.6 if there.is_gateway else 1.7
