@@ -102,12 +102,12 @@ def test_the_lost_search_until_they_see_a_shelter_and_a_marshal_spares_them_that
     layers = {
         "roads": GRID,
         "origins": layer(point(0, 0), people=30),
-        "shelters": layer(point(200, 200)),
+        "shelters": layer(point(100, 100)),
     }
     alone = simulated(NOBODY_KNOWS, **layers).summary
     told = simulated({**NOBODY_KNOWS, "choice.marshals": [[0, 0]]}, **layers).summary
     assert alone["people"]["sheltered"] == told["people"]["sheltered"] == 30
-    assert told["time_s"]["mean"] == pytest.approx(400 / 1.35, rel=0.1)
+    assert told["time_s"]["mean"] == pytest.approx(200 / 1.35, rel=0.1)
     assert alone["time_s"]["mean"] > 1.5 * told["time_s"]["mean"]
 
 

@@ -1,11 +1,14 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from drawing import drawn, layer, line, point, simulated
 from shapely import box
 
 import urbanevac as ue
 from urbanevac import engines
+from urbanevac.flow.engine import Layout
+from urbanevac.flow.sharing import Sharing
 from urbanevac.studies.validation.scene import steady_flow
 
 NETWORK = {"simulation.engine": "network", "people.speed_sd": 0}
@@ -137,6 +140,29 @@ def test_balanced_uses_a_short_narrow_street_and_a_longer_wide_one():
 def test_balanced_leaves_a_plan_without_jams_alone():
     district = drawn(origins=layer(point(-40, 0), people=20), **TWO_STREETS)
     assert ue.plan(district, method="balanced").routes.equals(ue.plan(district).routes)
+
+
+def test_balanced_gives_the_near_shelter_to_the_building_that_empties_slowly():
+    district = drawn(
+        {"people.speed_sd": 0, "buildings.door_width_per_person_m": 0},
+        roads=layer(line((0, 0), (400, 0)), width=10),
+        buildings=layer(box(105, 6, 115, 16), id="tower", people=300),
+        origins=layer(box(80, -4, 100, 4), id="crowd", people=300),
+        shelters=layer(point(0, 0), point(400, 0), id=["near", "far"], capacity=300),
+    )
+    # The tower's 1.2 m door needs 192 s, and the far shelter is 215 s further.
+    for method, shelter in (("capacity", "far"), ("balanced", "near")):
+        routes = ue.plan(district, method=method).routes
+        assert routes["shelter"][routes["origin"] == "tower"].tolist() == [shelter]
+
+
+def test_a_jam_lowers_the_flow_of_its_own_sections_to_what_they_passed():
+    plan = ue.plan(drawn(origins=layer(point(-40, 0), people=600), **TWO_STREETS))
+    sharing = Sharing(Layout.of(plan), plan)
+    before = sharing.flows.copy()
+    # Nobody is sent along the street of the second cell.
+    sharing.learn(plan, pd.DataFrame({"x": [75, 75], "y": [0, 60], "crowded_s": 400}))
+    assert sharing.flows[sharing.flows != before].tolist() == [600 / 400]
 
 
 def exact_optimum_s(streets, people, places):
