@@ -102,9 +102,21 @@ def race(title: str, stage: Stage, goals: list[shapely.Polygon], at_s: float) ->
         )
 
 
+def cost_ratio(large: Stage, small: Stage) -> float:
+    """On one thread. They take short turns, and stop before the crowds have thinned out."""
+    runs = [
+        Simulation(stage, stage.plan.scenario.changed({"simulation.threads": 1}))
+        for stage in (large, small)
+    ]
+    for until_s in np.linspace(1.5, 15, 10):
+        for run in runs:
+            run.run(until_s)
+    return runs[0].seconds_stepping / runs[1].seconds_stepping
+
+
 def scaling() -> None:
     small, large = (hall(people, 1)[0] for people in (20_000, 200_000))
-    ratio = median(ours(large, 1)[0] / ours(small, 1)[0] for _ in range(ROUNDS))
+    ratio = median(cost_ratio(large, small) for _ in range(ROUNDS))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"200,000 people cost {ratio:.1f}× what 20,000 do; {peak_gb:.2f} GB at most")
 
@@ -118,7 +130,7 @@ def map_size() -> None:
         )
 
     small, large = street(100), street(2000)
-    ratio = median(ours(large, 1)[0] / ours(small, 1)[0] for _ in range(5 * ROUNDS))
+    ratio = median(cost_ratio(large, small) for _ in range(5 * ROUNDS))
     print(f"1,000 people cost {ratio:.2f}× as much on a map of 2 km as on one of 100 m")
 
 

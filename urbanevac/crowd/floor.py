@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy import ndimage
 from shapely import Geometry
 
 from urbanevac.arrays import Flags, Floats, Ints, cross, norm
@@ -19,6 +20,7 @@ from urbanevac.kernels import (
     f32,
     helper,
     hypot,
+    i64,
     inline,
     kernel,
     layout,
@@ -42,6 +44,7 @@ class Floor(NamedTuple):
     first_wall: Ints  # per cell: where its walls begin
     walls: Records  # cell by cell, so a wall is there several times
     screened: Flags  # per cell: whether people may be close by, yet behind a wall or on a bridge
+    open_m: Floats  # per tile: no cell this near to any point in it lists a wall
 
 
 def build_floor(surfaces: Mapping[int, Geometry]) -> tuple[Floor, Floats]:
@@ -59,7 +62,9 @@ def build_floor(surfaces: Mapping[int, Geometry]) -> tuple[Floor, Floats]:
         )
     level_of = np.repeat(np.arange(len(walls)), [len(own) for own in walls])
     every_wall = np.concatenate(walls)
-    floor = Floor(tiles, np.zeros(0, np.int32), every_wall[:0].copy(), np.zeros(0, bool))
+    floor = Floor(
+        tiles, np.zeros(0, np.int32), every_wall[:0].copy(), np.zeros(0, bool), np.zeros(0, f32)
+    )
     _file_walls(floor, every_wall, level_of, _MARK)
     tiles[tiles > 0] = np.arange(1, np.count_nonzero(tiles) + 1)
 
@@ -71,7 +76,7 @@ def build_floor(surfaces: Mapping[int, Geometry]) -> tuple[Floor, Floats]:
 
     screened = np.zeros((tiles.max() + 1, TILE_CELLS**2), bool)
     screened[tiles[:, np.count_nonzero(tiles, axis=0) > 1]] = True
-    floor = floor._replace(screened=screened.ravel())
+    floor = floor._replace(screened=screened.ravel(), open_m=_open_reach(floor))
     _find_thin_walls(floor)
     return floor, corner
 
@@ -82,6 +87,15 @@ def cell_positions(floor: Floor, cells: Ints) -> tuple[Ints, Ints, Ints]:
     tile, within = np.divmod(cells - TILE_CELLS**2, TILE_CELLS**2)
     row, column = np.divmod(within, TILE_CELLS)
     return level[tile], tile_column[tile] * TILE_CELLS + column, tile_row[tile] * TILE_CELLS + row
+
+
+def _open_reach(floor: Floor) -> Floats:
+    has_walls = np.diff(floor.first_wall[:: TILE_CELLS**2]) > 0
+    reach = np.zeros(len(has_walls), f32)
+    for tiles in floor.tiles:
+        apart = ndimage.distance_transform_cdt(~has_walls[tiles])[tiles > 0]
+        reach[tiles[tiles > 0]] = np.maximum(apart - 1, 0) * TILE_M
+    return reach
 
 
 def _walls_of(surface: Geometry, corner: Floats) -> Records:
@@ -189,9 +203,16 @@ def in_sight(
     dx, dy = to_x - x, to_y - y
     length = hypot(dx, dy)
     strides = int(length / SIGHT_STRIDE_M) + 1
-    for stride in range(strides):
+    stride = i64(0)
+    while stride < strides:
         share = (f32(stride) + HALF) / f32(strides)
-        for wall in walls_near(floor, level, x + share * dx, y + share * dy):
+        at_x, at_y = x + share * dx, y + share * dy
+        open_m = floor.open_m[cell_at(floor, level, at_x, at_y) // TILE_CELLS**2]
+        stride += 1
+        if open_m > 0:
+            stride += int(open_m / SIGHT_STRIDE_M)
+            continue
+        for wall in walls_near(floor, level, at_x, at_y):
             corner_x, corner_y = wall.x - x, wall.y - y
             if abs(corner_x * dy - corner_y * dx) < margin * length and (
                 ZERO < corner_x * dx + corner_y * dy < length * length

@@ -15,6 +15,8 @@ from urbanevac.crowd.simd import LANES
 from urbanevac.crowd.wayfinding import review
 from urbanevac.kernels import Record, Records, i64, kernel, view
 
+BLOCKS_IN_CACHE = 64  # whose lists are made together, and used before they are evicted
+
 
 class Crowd(NamedTuple):
     people: Records
@@ -86,9 +88,10 @@ def _step_share(
     walkers, into = crowd.walkers[tally.side], crowd.walkers[1 - tally.side]
     blocks = (count + LANES - 1) // LANES
     first_block, end_block = blocks * thread // threads, blocks * (thread + 1) // threads
-    if phase == 0:
-        list_neighbours(near, floor, model, walkers, count, first_block, end_block, thread)
     for block in range(first_block, end_block):
+        if phase == 0 and (block - first_block) % BLOCKS_IN_CACHE == 0:
+            until = min(block + BLOCKS_IN_CACHE, end_block)
+            list_neighbours(near, floor, model, walkers, count, block, until, thread)
         first = block * LANES
         size = min(LANES, count - first)
         step_block(
