@@ -15,9 +15,9 @@ urbanevac.drawStudy = (map, data) => {
       .on("click", (event) => popup(event.latlng, table.name[row], ...lines(row)))
       .addTo(map));
 
-  draw(shelters, { color: colours.safe, weight: 2, fillColor: "#bfe3c6", fillOpacity: 0.6, radius: 8 }, () => []);
   const streetLines = base.streets(streets, (row, place) =>
     popup(place, streets.name[row], ...facts(streets, row)));
+  draw(shelters, { color: colours.safe, weight: 2, fillColor: "#bfe3c6", fillOpacity: 0.6, radius: 8 }, () => []);
   const plain = { color: "#fff", weight: 0.4, radius: 3.5, fillColor: colours.neutral, fillOpacity: 0.9 };
   const originShapes = draw(origins, plain, (row) => facts(origins, row));
 
