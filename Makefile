@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test notebooks lint validate bench
+.PHONY: demo test test-long notebooks lint validate bench
 
 demo: .venv/has-urbanevac
 	$(BIN)/urbanevac demo
 
 test: .venv/has-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
+
+test-long: .venv/has-dev
+	$(BIN)/pytest -n 2 -m long
 
 notebooks: .venv/has-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake -n 2 notebooks

@@ -47,6 +47,7 @@ def test_the_demo_shelters_helsinki(helsinki_plan, helsinki_run):
 
 
 @pytest.mark.parametrize("name", ["valparaiso.osm", "nagoya_sakae.osm"])
+@pytest.mark.long
 def test_a_bare_extract_needs_no_other_input(name):
     district = ue.load(real_data(f"osm/{name}"), people=20_000)
     people = ue.simulate(ue.plan(district, intensity=8)).summary["people"]

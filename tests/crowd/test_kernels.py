@@ -25,11 +25,13 @@ def run_with(**environment):
     ).stdout.split()
 
 
+@pytest.mark.long
 def test_fresh_vector_code_and_cached_code_give_the_same_people(tmp_path):
     fresh, cached = (run_with(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert fresh[2:] == ["True"] and cached == fresh[:2]
 
 
+@pytest.mark.long
 def test_the_plainest_cpu_runs_the_engine_too(tmp_path):
     plain = run_with(NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic")
     # It cannot fuse a product and a sum, so its last bits differ.

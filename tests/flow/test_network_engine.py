@@ -83,6 +83,7 @@ def test_a_gap_in_a_wall_limits_the_flow_across_a_plaza():
     )
 
 
+@pytest.mark.long
 def test_the_engines_agree_on_helsinki(helsinki_plan, helsinki_run):
     network = ue.simulate(helsinki_plan, engine="network").summary
     assert network["people"] == helsinki_run.summary["people"]

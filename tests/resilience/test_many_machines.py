@@ -60,6 +60,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_local_figures_even_if_it_loses_a_worker(local, cluster):
     address, workers = cluster
     assert figures(Repeats(address)) == local

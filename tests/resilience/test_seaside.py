@@ -4,11 +4,13 @@ import runpy
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from drawing import real_data
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "seaside.py"
 
 
+@pytest.mark.long
 def test_the_longer_people_wait_the_more_are_caught(tmp_path, open_page):
     runpy.run_path(SCRIPT)["main"](real_data("seaside"), tmp_path, (0, 40))
     counts = pd.read_csv(tmp_path / "caught.csv", index_col="delay_min")

@@ -56,6 +56,7 @@ def test_pillars_stay_by_the_named_exit_and_out_of_the_keep_out_area(study):
     assert study.summary["exit"] == {"id": "b", "name": NAME, "width": 1.2}
 
 
+@pytest.mark.long
 def test_workers_do_not_change_the_result(study):
     with ThreadPoolExecutor(2) as pool:
         assert search(pool).summary == study.summary
