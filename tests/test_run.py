@@ -99,6 +99,12 @@ def test_run_writes_files_that_agree(cli, town, tmp_path):
         assert next(raster.sample([(385_020, 6_671_000.5)]))[0] > 0
 
 
+def test_folders_may_have_signs_that_look_like_an_address(cli, town, tmp_path):
+    assert cli("init", town, "--out", "edit me! #1").status == 0
+    assert cli("run", "edit me! #1", "--out", "drill!2;b").status == 0
+    assert ue.load(tmp_path / "drill!2;b").people == 120
+
+
 def test_the_scenario_that_a_run_writes_gives_the_same_result_anywhere(cli, town, tmp_path):
     cli(
         "run",

@@ -19,7 +19,7 @@ _BYTE_FOR_BYTE = "ISO-8859-1"
 # The language-driver byte of a .dbf. Programs write these whatever the text is in.
 _DBF_LANGUAGE_AT, _NO_LANGUAGE = 29, (b"", b"\x00", b"\x57")
 _XML_DECLARATION = r"\s*<\?xml[^>]*?(?:encoding=[\"']([\w-]+)[^>]*)?>"
-_URL_SIGNS = re.compile("[!;?#]")
+URL_SIGNS = re.compile("[!;?#]")
 _KML_STYLE = ["tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon"]
 _BALLOON_ROW = re.compile(
     r"<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>", re.IGNORECASE
@@ -83,16 +83,16 @@ def as_utf8_kml(path: Path, scratch: Path, request: Request) -> Path:
     data = limits.read_bytes(path, request.where)
     declaration = re.match(_XML_DECLARATION, data[:200].decode("ascii", "ignore"))
     text = decode(data, request, declaration[1] if declaration else None)
-    copy = Path(tempfile.mkdtemp(dir=scratch), _URL_SIGNS.sub("_", path.stem) + ".kml")
+    copy = Path(tempfile.mkdtemp(dir=scratch), URL_SIGNS.sub("_", path.stem) + ".kml")
     copy.write_text(re.sub(f"^{_XML_DECLARATION}", "", text).lstrip(), encoding="utf-8")
     return copy
 
 
 def at_plain_path(path: Path, scratch: Path) -> Path:
     """The file, or a copy with its companions if pyogrio would take its path for an address."""
-    if not _URL_SIGNS.search(str(path)):
+    if not URL_SIGNS.search(str(path)):
         return path
-    copy = Path(tempfile.mkdtemp(dir=scratch), _URL_SIGNS.sub("_", path.name))
+    copy = Path(tempfile.mkdtemp(dir=scratch), URL_SIGNS.sub("_", path.name))
     for part in path.parent.iterdir():
         if part.stem == path.stem and part.is_file():
             shutil.copyfile(part, copy.with_suffix(part.suffix))

@@ -1,8 +1,11 @@
 """Writers for each kind of file."""
 
+import shutil
+import tempfile
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from urbanevac.arrays import Floats
+from urbanevac.gis.gdal_file import URL_SIGNS
 from urbanevac.gis.grid import Grid
 from urbanevac.outcome import Outcome
 from urbanevac.scenario import Scenario, choices, sections
@@ -40,11 +44,23 @@ def _is_formula(text: str) -> bool:
     return text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number
 
 
-def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
+@contextmanager
+def _for_gdal(path: Path) -> Iterator[Path]:
+    """Where to write a new file. pyogrio would take a path with some signs for an address."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="'crs' was not provided")
+        if URL_SIGNS.search(str(path)):
+            with tempfile.TemporaryDirectory() as scratch:
+                yield Path(scratch, path.name)
+                shutil.move(Path(scratch, path.name), path)
+        else:
+            yield path
+
+
+def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
+    with _for_gdal(path) as plain:
         for name, layer in layers.items():
-            layer.to_file(path, layer=name, driver="GPKG", index=False, promote_to_multi=False)
+            layer.to_file(plain, layer=name, driver="GPKG", index=False, promote_to_multi=False)
 
 
 def write_geojson(layer: GeoDataFrame, path: Path) -> None:
@@ -54,10 +70,9 @@ def write_geojson(layer: GeoDataFrame, path: Path) -> None:
     blank = [name for name in layer if name != layer.geometry.name and layer[name].isna().all()]
     layer = layer.drop(columns=[*silent, *blank])
     layer = layer if layer.crs is None else layer.to_crs(4326)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="'crs' was not provided")
+    with _for_gdal(path) as plain:
         layer.to_file(
-            path,
+            plain,
             driver="GeoJSON",
             index=False,
             promote_to_multi=False,
