@@ -187,8 +187,8 @@ def _search(
     while True:
         x, y = load(near.x, first), load(near.y, first)
         in_strip = (y >= south) & (y < south + STRIP_M)
-        in_range = bits(in_strip & (_score(model, walker, x, y) < RANGE_M))
-        in_range &= ~(int(np.uint64(slot - first) < LANES) << ((slot - first) % LANES))
+        is_other = counting_from(first) != f32(slot)
+        in_range = bits(in_strip & is_other & (_score(model, walker, x, y) < RANGE_M))
         store_chosen(shortlist.other, found, first, in_range)
         found = min(found + count_bits(in_range), CANDIDATES)
         start += count_bits(bits((y < south) | (in_strip & (x < west))))
